@@ -14,17 +14,18 @@ demo: .venv/.installed
 	$(BIN)/cellgauge demo
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest --numprocesses=auto --dist=worksteal $(PYTEST_FLAGS)
 
 lint: .venv/.installed-dev .stubs/rp2/.installed .stubs/stm32/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 	MYPYPATH=.stubs/rp2:shared:firmware $(BIN)/mypy --config-file .ci/mypy-firmware.ini --custom-typeshed-dir .stubs/rp2
 	MYPYPATH=.stubs/stm32:shared:firmware $(BIN)/mypy --config-file .ci/mypy-firmware.ini --custom-typeshed-dir .stubs/stm32
 
 benchmark: .venv/.installed
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python -m benchmarks.speed
 
 .venv/.created:
 	@"$(PYTHON)" $(NEW_ENOUGH) 2>/dev/null || { echo "cellgauge needs Python 3.11 or later; install it, or set PYTHON" >&2; exit 1; }

@@ -1,12 +1,13 @@
-"""Train the ready-made models again, each from its suite's training logs alone: python benchmarks/ready_made.py"""
+"""Train the ready-made models again, each from its suite's training logs alone: python -m benchmarks.ready_made"""
 
 import tempfile
 from pathlib import Path
 
-from cellgauge.modelfile import READY_MADE_FOLDER
-from cellgauge.output import say, write_whole
-from cellgauge.training import train
-from suites import SUITES
+from benchmarks.suites import SUITES
+from cellgauge.fit.training import train
+from cellgauge.ground.files import write_whole
+from cellgauge.ground.messages import say
+from cellgauge.model.modelfile import READY_MADE_FOLDER
 
 
 def main() -> None:

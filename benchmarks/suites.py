@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from cellgauge.data import Cell
+from cellgauge.ground.records import Cell
 
 
 def data_folder() -> Path:

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 import cellgauge
 from cellgauge import samples
-from cellgauge.disturbances import Disturbance
-from cellgauge.evaluation import cell_of, evaluate
 from cellgauge.report.plots import COLOURS, INK
 from cellgauge.runs import prepare_run
+from cellgauge.scoring.disturbances import Disturbance
+from cellgauge.scoring.evaluation import cell_of, evaluate
 
 PICTURE = Path(__file__).resolve().parent.parent / "docs" / "picture.svg"
 TITLE = "Simulated drive: switched on under load, with a stale saved SOC and a current sensor that is 100 mA off"

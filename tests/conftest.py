@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
@@ -7,7 +8,11 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
-from cellgauge.modelfile import load_model  # noqa: E402
+from cellgauge.model.modelfile import load_model  # noqa: E402
+
+pytest_plugins = [
+    f"support.fixtures.{name}" for name in ("command_line", "logs", "models", "particle_models", "ports", "rig")
+]
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -26,3 +31,15 @@ def data_dir():
 def calce_model():
     """The ready-made model, trained on the three CALCE DST runs."""
     return load_model("samsung-inr18650-20r")
+
+
+@pytest.fixture(scope="session")
+def program():
+    """The path of an outside program. Without it a test skips, unless CELLGAUGE_NO_SKIPS says that it must run."""
+
+    def find(name):
+        if path := shutil.which(name):
+            return path
+        (pytest.fail if os.environ.get("CELLGAUGE_NO_SKIPS") else pytest.skip)(f"{name} is not installed")
+
+    return find

@@ -10,11 +10,11 @@ import micropython
 from micropython import const
 
 from cellgauge_firmware.battery import Battery
-from cellgauge_firmware.commands import Commands, Restart
-from cellgauge_firmware.console_input import ConsoleInput
-from cellgauge_firmware.console_output import ConsoleOutput
-from cellgauge_firmware.saved_state import LastFault
-from cellgauge_firmware.watchdog import Watchdog, reset_cause
+from cellgauge_firmware.console.commands import Commands, Restart
+from cellgauge_firmware.console.receiver import ConsoleInput
+from cellgauge_firmware.console.sender import ConsoleOutput
+from cellgauge_firmware.safety.watchdog import Watchdog, reset_cause
+from cellgauge_firmware.storage.saved_state import LastFault
 from cellgauge_shared.protocol import fault_bits, format_event
 
 _READING_TIME_S = const(30)  # telemetry would scroll a person's answer away
@@ -58,7 +58,7 @@ def run(folder: str = "cellgauge") -> None:
 def _loop(battery: Battery, commands: Commands, output: ConsoleOutput, watchdog: Watchdog) -> None:
     """Between seconds this allocates nothing, and sleeps until the next sample or the next byte."""
     console = ConsoleInput(output)
-    poll, wait, stats = battery.poll, console.wait, battery.estimation.stats
+    poll, wait, stats = battery.poll, console.wait, battery.runner.stats
     battery.imposed_faults = _WATCHDOG_FAULT if watchdog.on_probation else 0
     busy_us, woke_us = 0, ticks_us()
     while True:
@@ -66,7 +66,7 @@ def _loop(battery: Battery, commands: Commands, output: ConsoleOutput, watchdog:
             watchdog.feed(battery.uptime_s)
             battery.imposed_faults = _WATCHDOG_FAULT if watchdog.on_probation else 0
             commands.after_second()
-            stats.add_busy(busy_us, battery.dt_s)
+            stats.add_busy(busy_us, battery.reading.dt_s)
             busy_us = 0
             continue
         wait_ms = battery.wait_ms

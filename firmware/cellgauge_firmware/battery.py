@@ -13,11 +13,13 @@ with Battery() as battery:  # leaving the block, for any reason, switches the ou
 import json
 from time import ticks_add, ticks_diff, ticks_ms
 
-from cellgauge_firmware.calibration import Calibration
-from cellgauge_firmware.estimation import Estimation
-from cellgauge_firmware.protection import Outputs, Protection
-from cellgauge_firmware.saved_state import LastFault
-from cellgauge_firmware.sensors import Sensors
+from cellgauge_firmware.gauge_runner import GaugeRunner
+from cellgauge_firmware.parts import installed_links, load_part
+from cellgauge_firmware.reading import Reading
+from cellgauge_firmware.safety.protection import Outputs, Protection
+from cellgauge_firmware.sensors.calibration import Calibration
+from cellgauge_firmware.sensors.inputs import Sensors
+from cellgauge_firmware.storage.saved_state import LastFault
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.gauge import Gauge
 from cellgauge_shared.protocol import fault_bits, fault_names
@@ -42,30 +44,42 @@ class Battery:
         self.wants_watchdog: bool = config.get("watchdog", True)
         self.outputs = Outputs(config.get("outputs", {}))
         self.protection = Protection(config.get("limits", {}), self.outputs)
-        self.series: int = config["pack"]["series"]
-        self.parallel: int = config["pack"]["parallel"]
+        self.reading = Reading(config["pack"]["series"], config["pack"]["parallel"])
         self._rate: int = config.get("samples_per_second", 32)
         self.sensors = Sensors(config, self._rate)
         self.calibration = Calibration(self.sensors)
-        self.estimation = Estimation(folder + "/model.cgm", config, config_text)
-        self.last_fault = LastFault(self.estimation.saved.min_interval_s)
-        self._vedirect = None
-        if "vedirect" in config:
-            from cellgauge_firmware.vedirect import VeDirect
-
-            self._vedirect = VeDirect(config["vedirect"])
-        self.gauge: Gauge | None = None
+        self.runner = GaugeRunner(folder + "/model.cgm", config, config_text)
+        self.last_fault = LastFault(self.runner.saved.min_interval_s)
+        self.links = [load_part("links", name).Link(config[name]) for name in installed_links(folder) if name in config]
         self.uncalibrated: tuple[float | None, ...] = (None, None, None)
-        self.current_a: float | None = None
-        self.voltage_v: float | None = None
-        self.temperature_c: float | None = None
-        self.faults = 0
         self.imposed_faults = 0  # raised from outside, and acted on like the others
-        self.uptime_s = 0
-        self.dt_s = 0
         self.wait_ms = 0
         self._slot = 0
         self._second_began_ms = ticks_ms()
+
+    @property
+    def gauge(self) -> "Gauge | None":
+        return self.reading.gauge
+
+    @property
+    def current_a(self) -> "float | None":
+        return self.reading.current_a
+
+    @property
+    def voltage_v(self) -> "float | None":
+        return self.reading.voltage_v
+
+    @property
+    def temperature_c(self) -> "float | None":
+        return self.reading.temperature_c
+
+    @property
+    def faults(self) -> int:
+        return self.reading.faults
+
+    @property
+    def uptime_s(self) -> int:
+        return self.reading.uptime_s
 
     def poll(self) -> bool:
         """Take a sample if one is due, and return True if that completed a second.
@@ -92,7 +106,7 @@ class Battery:
     def save(self) -> None:
         self.last_fault.save()
         if self.gauge:
-            self.estimation.saved.save(self.gauge, self.uptime_s)
+            self.runner.saved.save(self.gauge, self.uptime_s)
 
     def __enter__(self) -> "Battery":
         return self
@@ -103,40 +117,36 @@ class Battery:
             self.save()
 
     def _finish_second(self, dt_s: int) -> None:
-        self.dt_s = dt_s
-        self.uptime_s += dt_s
-        self._measure()
-        estimation = self.estimation
-        estimation.stats.missed_ticks += dt_s - 1
-        cell_a = None if self.current_a is None else self.current_a / self.parallel
-        cell_v = None if self.voltage_v is None else self.voltage_v / self.series
-        estimation.step(dt_s, cell_a, cell_v, self.temperature_c)
-        gauge = self.gauge = estimation.gauge
-        self._protect((self.current_a, cell_v, self.temperature_c, gauge.soc_pct if gauge else None))
-        if self._vedirect:
-            self._vedirect.send(self)
-        if gauge:
-            estimation.saved.save_if_due(gauge, self.uptime_s)
+        reading, runner = self.reading, self.runner
+        reading.dt_s = dt_s
+        reading.uptime_s += dt_s
+        self._measure(reading)
+        runner.stats.missed_ticks += dt_s - 1
+        runner.step(reading)
+        self._protect(reading)
+        for link in self.links:
+            link.send(reading)
+        if reading.gauge:
+            runner.saved.save_if_due(reading.gauge, reading.uptime_s)
         if self.last_fault.unsaved:
-            self.last_fault.save_if_due(self.uptime_s)
+            self.last_fault.save_if_due(reading.uptime_s)
 
-    def _measure(self) -> None:
+    def _measure(self, reading: Reading) -> None:
         amperes, volts, celsius = self.uncalibrated = self.sensors.take_means()
         terms = self.calibration.terms
-        self.current_a = None if amperes is None else (amperes - terms["current_offset_a"]) * terms["current_gain"]
-        self.voltage_v = None if volts is None else volts * terms["voltage_gain"]
-        self.temperature_c = None if celsius is None else celsius + terms["temperature_offset_c"]
+        reading.current_a = None if amperes is None else (amperes - terms["current_offset_a"]) * terms["current_gain"]
+        reading.voltage_v = None if volts is None else volts * terms["voltage_gain"]
+        reading.temperature_c = None if celsius is None else celsius + terms["temperature_offset_c"]
 
-    def _protect(self, values: "tuple[float | None, ...]") -> None:
-        faults = self.imposed_faults
-        if self.estimation.error:
+    def _protect(self, reading: Reading) -> None:
+        before, faults = reading.faults, self.imposed_faults
+        if self.runner.error:
             faults |= _MODEL_FAULT
-        if self.estimation.saved.failing:
+        if self.runner.saved.failing:
             faults |= _STORAGE_FAULT
-        faults = self.protection.update(self.dt_s, values, faults)
-        if faults & ~self.faults:
-            self.last_fault.note(",".join(fault_names(faults & ~self.faults)), self.uptime_s)
-        self.faults = faults
+        self.protection.update(reading, faults)
+        if reading.faults & ~before:
+            self.last_fault.note(",".join(fault_names(reading.faults & ~before)), reading.uptime_s)
 
 
 def _read_config(path: str) -> "tuple[dict[str, Any], bytes]":

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from cellgauge_hil.client import Client, Record
-from cellgauge_hil.front_end import FrontEnd
-from cellgauge_hil.link import Link, LinkError
-from cellgauge_hil.pico import Pico
+from cellgauge_hil.bench.front_end import FrontEnd
+from cellgauge_hil.emulator.pico import Pico
+from cellgauge_hil.links.client import Client, Record
+from cellgauge_hil.links.link import Link, LinkError
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.gauge import Gauge
 from cellgauge_shared.model import Model

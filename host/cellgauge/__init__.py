@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from cellgauge_shared.errors import CellgaugeError
-from cellgauge_shared.estimator import flag_names
 from cellgauge_shared.methods import DEFAULT_METHOD, available_methods
+from cellgauge_shared.methods.estimator import flag_names
 from cellgauge_shared.model import Model
 
 __all__ = [
@@ -28,23 +28,23 @@ __all__ = [
 # Imported on first use, so that the command line starts without numpy.
 _LATE = {
     "Gauge": ("cellgauge_shared.gauge", "Gauge"),
-    "Log": ("cellgauge.data", "Log"),
+    "Log": ("cellgauge.ground.records", "Log"),
     "ReadOptions": ("cellgauge.logs.options", "ReadOptions"),
     "Samples": ("cellgauge.runs", "Samples"),
-    "load_model": ("cellgauge.modelfile", "load_model"),
+    "load_model": ("cellgauge.model.modelfile", "load_model"),
     "read_log": ("cellgauge.logs", "read_log"),
     "to_samples": ("cellgauge.runs", "samples"),
-    "train": ("cellgauge.training", "train"),
+    "train": ("cellgauge.fit.training", "train"),
 }
 
 if TYPE_CHECKING:
-    from cellgauge.data import Log
+    from cellgauge.fit.training import train
+    from cellgauge.ground.records import Log
     from cellgauge.logs import read_log
     from cellgauge.logs.options import ReadOptions
-    from cellgauge.modelfile import load_model
+    from cellgauge.model.modelfile import load_model
     from cellgauge.runs import Samples
     from cellgauge.runs import samples as to_samples
-    from cellgauge.training import train
     from cellgauge_shared.gauge import Gauge
 
     __version__: str

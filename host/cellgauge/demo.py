@@ -4,17 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cellgauge import samples
-from cellgauge.data import Run
-from cellgauge.disturbances import Disturbance
-from cellgauge.estimating import estimate_csv
-from cellgauge.evaluation import Evaluation, cell_of, evaluate
+from cellgauge.board.live.replay import Replay, replay_emulated
+from cellgauge.fit.training import train
+from cellgauge.ground.files import write_whole
+from cellgauge.ground.messages import progress, say
+from cellgauge.ground.records import Run
 from cellgauge.logs import read_log
-from cellgauge.output import progress, say, write_whole
-from cellgauge.replaying import Replay, replay_emulated
 from cellgauge.report import BoardReplay, evaluation_report
 from cellgauge.runs import prepare_run
-from cellgauge.training import train
-from cellgauge_hil.image import find_image
+from cellgauge.scoring.disturbances import Disturbance
+from cellgauge.scoring.evaluation import Evaluation, cell_of, evaluate
+from cellgauge.scoring.readings import estimate_csv
+from cellgauge_hil.emulator.image import find_image
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.methods import DEFAULT_METHOD
 from cellgauge_shared.model import Model

@@ -3,13 +3,13 @@
 import struct
 from math import isfinite, sqrt
 
-from cellgauge_shared.counting import LARGEST_C_RATE, LONGEST_STEP_S
-from cellgauge_shared.display import Display
 from cellgauge_shared.errors import CellgaugeError
-from cellgauge_shared.estimator import BAD_SAMPLE, FULL
 from cellgauge_shared.methods import DEFAULT_METHOD, create_estimator
+from cellgauge_shared.methods.counting import LARGEST_C_RATE, LONGEST_STEP_S
+from cellgauge_shared.methods.estimator import BAD_SAMPLE, FULL
 from cellgauge_shared.model import Model
-from cellgauge_shared.outlook import Outlook
+from cellgauge_shared.readout.display import Display
+from cellgauge_shared.readout.outlook import Outlook
 
 STATE_VERSION = 1
 
@@ -182,7 +182,7 @@ class Gauge:
                 return verdict
         if not self.model.has("THEV"):
             return False
-        from cellgauge_shared.thevenin import Thevenin
+        from cellgauge_shared.methods.thevenin.tables import Thevenin
 
         cell = Thevenin(self.model)
         cell.set_temperature(celsius)

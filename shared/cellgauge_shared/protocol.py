@@ -15,22 +15,6 @@ REPLAY_TIMEOUT_S = 10  # a replay that gets no sample for this long is taken to 
 CALIBRATION_S = 4  # how long each calibration step averages
 ASSUMED_TEMPERATURE_C = 25.0  # what the gauge is given until its thermistor has worked once
 
-COMMAND_NAMES = (
-    "help",
-    "status",
-    "info",
-    "stats",
-    "stream",
-    "soc",
-    "methods",
-    "faults",
-    "clear",
-    "save",
-    "calibrate",
-    "replay",
-    "sample",
-    "reset",
-)
 
 # A fault's bit is 1 << its index.
 FAULT_NAMES = (

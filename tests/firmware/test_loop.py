@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from cellgauge.board.bundle import firmware_folder
-from cellgauge.modelfile import load_model
-from cellgauge_hil.front_end import Profile
+from cellgauge.board.config.packages import firmware_folder
+from cellgauge.model.modelfile import load_model
+from cellgauge_hil.bench.front_end import Profile
 
 TICKS_MS_PERIOD_S = 2**30 / 1000
 TICKS_US_PERIOD_S = 2**30 / 1e6

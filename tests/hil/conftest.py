@@ -1,8 +1,8 @@
 import pytest
 
-from cellgauge.evaluation import cell_of
 from cellgauge.logs import read_log
 from cellgauge.runs import prepare_run
+from cellgauge.scoring.evaluation import cell_of
 
 
 @pytest.fixture(scope="session")

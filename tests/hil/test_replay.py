@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from cellgauge.board.boardfile import load_board
-from cellgauge.board.bundle import build_bundle
-from cellgauge.estimating import track
-from cellgauge.evaluation import cell_of, score
+from cellgauge.board.config.boardfile import load_board
+from cellgauge.board.install.bundle import build_bundle
+from cellgauge.board.live.replay import profile_of, replay_emulated, replay_on_link
 from cellgauge.logs import read_log
-from cellgauge.modelfile import load_model
-from cellgauge.replaying import profile_of, replay_emulated, replay_on_link
+from cellgauge.model.modelfile import load_model
 from cellgauge.runs import prepare_run
-from cellgauge_hil.client import Client
-from cellgauge_hil.front_end import FrontEnd, Profile, SensorFaults
-from cellgauge_hil.pico import Pico
+from cellgauge.scoring.evaluation import cell_of, score
+from cellgauge.scoring.readings import track
+from cellgauge_hil.bench.front_end import FrontEnd, Profile, SensorFaults
+from cellgauge_hil.emulator.pico import Pico
+from cellgauge_hil.links.client import Client
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.methods import DEFAULT_METHOD, available_methods
 

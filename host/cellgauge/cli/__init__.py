@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.output import say, show_progress
+from cellgauge.ground.messages import say, show_progress
 from cellgauge_shared.errors import CellgaugeError
 
 _COMMANDS = (

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli._board_options import PortOption
-from cellgauge.cli._gauge_options import within
-from cellgauge.output import say
+from cellgauge.cli.options.board import PortOption
+from cellgauge.cli.options.gauge import within
+from cellgauge.ground.messages import say
 from cellgauge_shared.errors import CellgaugeError
 
 
@@ -31,9 +31,9 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Calibrate a board's zero, then its gains against a meter. With no step named, it guides you through each."""
-    from cellgauge.board.calibrate import describe, guide, run_step
-    from cellgauge_hil.client import Client
-    from cellgauge_hil.serial_link import open_link
+    from cellgauge.board.live.calibrate import describe, guide, run_step
+    from cellgauge_hil.links.client import Client
+    from cellgauge_hil.links.serial_port import open_link
 
     if zero and current is not None:
         raise CellgaugeError("--zero needs no current and --current needs one; run --zero first, on its own")

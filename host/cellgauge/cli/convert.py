@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli._read_options import with_read_options
+from cellgauge.cli.options.reader import with_read_options
 from cellgauge.logs import ReadOptions, read_log
 
 
@@ -19,8 +19,9 @@ def command(
     read_options: ReadOptions,
 ) -> None:
     """Write a log as Battery Data Format CSV, row for row, and say what was inferred or left out."""
+    from cellgauge.ground.files import refuse_overwriting_input, write_whole
+    from cellgauge.ground.messages import say
     from cellgauge.logs.bdf import format_bdf
-    from cellgauge.output import refuse_overwriting_input, say, write_whole
 
     refuse_overwriting_input(output, log_file)
     log = read_log(log_file, read_options)

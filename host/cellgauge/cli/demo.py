@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.output import printable
+from cellgauge.ground.messages import printable
 from cellgauge_shared.errors import CellgaugeError
 
 _OUTPUT_HELP = "The folder for the report, the model and a copy of the sample logs."
@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Train, evaluate and run an emulated Pico on simulated sample logs."""
     from cellgauge.demo import run_demo
-    from cellgauge.score_tables import format_ranking
+    from cellgauge.scoring.tables import format_ranking
 
     demo = run_demo(output, image)
     figures = demo.replay.figures

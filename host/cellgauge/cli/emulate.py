@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli._gauge_options import ModelArgument, Temperature, within
-from cellgauge.cli._read_options import with_read_options
 from cellgauge.cli.hil import ImageOption
+from cellgauge.cli.options.gauge import ModelArgument, Temperature, within
+from cellgauge.cli.options.reader import with_read_options
+from cellgauge.ground.messages import say
 from cellgauge.logs import ReadOptions
-from cellgauge.output import say
 
 
 @with_read_options
@@ -30,12 +30,12 @@ def command(
     read_options: ReadOptions,
 ) -> None:
     """Run the firmware on an emulated Pico in real time, and print its port. Ctrl-C ends it."""
-    from cellgauge.board.boardfile import load_board
-    from cellgauge.board.emulate import log_profile, resting_profile, start_board
+    from cellgauge.board.config.boardfile import load_board
+    from cellgauge.board.live.emulate import log_profile, resting_profile, start_board
     from cellgauge.logs import read_log
-    from cellgauge.modelfile import load_model
+    from cellgauge.model.modelfile import load_model
     from cellgauge.runs import samples
-    from cellgauge_hil.pty_server import serve
+    from cellgauge_hil.emulator.port import serve
 
     loaded, wiring = load_model(model), load_board(board or "pico-w")
     if log is None:

@@ -6,10 +6,11 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli._gauge_options import InitialSoc, LogsArgument, ModelArgument, Temperature
-from cellgauge.cli._read_options import with_read_options
+from cellgauge.cli.options.gauge import InitialSoc, LogsArgument, ModelArgument, Temperature
+from cellgauge.cli.options.reader import with_read_options
+from cellgauge.ground.files import refuse_overwriting_input, write_whole
+from cellgauge.ground.messages import progress, say
 from cellgauge.logs.options import ReadOptions
-from cellgauge.output import progress, refuse_overwriting_input, say, write_whole
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.methods import DEFAULT_METHOD, METHOD_NAMES, create_estimator
 
@@ -28,10 +29,10 @@ def command(
     read_options: ReadOptions,
 ) -> None:
     """Run the gauge over logs and write its SOC, sigma and other outputs as CSV."""
-    from cellgauge.estimating import estimate, estimate_csv
     from cellgauge.logs import read_log
-    from cellgauge.modelfile import load_model
+    from cellgauge.model.modelfile import load_model
     from cellgauge.runs import samples
+    from cellgauge.scoring.readings import estimate, estimate_csv
 
     targets = _targets(logs, output)
     for target in targets:

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from cellgauge.cli._gauge_options import InitialSoc, LogsArgument, ModelArgument, Temperature, within
-from cellgauge.cli._read_options import with_read_options
+from cellgauge.cli.options.gauge import InitialSoc, LogsArgument, ModelArgument, Temperature, within
+from cellgauge.cli.options.reader import with_read_options
+from cellgauge.ground.files import refuse_overwriting_input, write_whole
+from cellgauge.ground.messages import progress, say
 from cellgauge.logs.options import ReadOptions
-from cellgauge.output import progress, refuse_overwriting_input, say, write_whole
 from cellgauge_shared.errors import CellgaugeError
 
 
@@ -45,13 +46,13 @@ def command(
     read_options: ReadOptions,
 ) -> None:
     """Score every method against the true SOC of logs, as they are or disturbed."""
-    from cellgauge.disturbances import Disturbance
-    from cellgauge.evaluation import cell_of, evaluate
     from cellgauge.logs import read_log
-    from cellgauge.modelfile import load_model
+    from cellgauge.model.modelfile import load_model
     from cellgauge.runs import prepare_run
     from cellgauge.runs.truth import UnknownSocError
-    from cellgauge.score_tables import format_evaluation
+    from cellgauge.scoring.disturbances import Disturbance
+    from cellgauge.scoring.evaluation import cell_of, evaluate
+    from cellgauge.scoring.tables import format_evaluation
 
     if report:
         if str(report) == "-":

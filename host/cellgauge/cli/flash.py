@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli._board_options import PortOption
-from cellgauge.cli._gauge_options import ModelArgument
-from cellgauge.output import printable, refuse_overwriting_input, say, write_whole
+from cellgauge.cli.options.board import PortOption
+from cellgauge.cli.options.gauge import ModelArgument
+from cellgauge.ground.files import refuse_overwriting_input, write_whole
+from cellgauge.ground.messages import printable, say
 from cellgauge_shared.errors import CellgaugeError
 
 _BOARD_HELP = (
@@ -19,7 +20,7 @@ _BOARD_HELP = (
 
 def _print_board(name: str | None) -> None:
     if name is not None:
-        from cellgauge.board.boardfile import board_path
+        from cellgauge.board.config.boardfile import board_path
 
         write_whole(Path("-"), board_path(name).read_bytes())
         raise typer.Exit
@@ -50,9 +51,9 @@ def command(
     ] = None,
 ) -> None:
     """Install the firmware, a model and a board file on a MicroPython board, verify them, and restart it."""
-    from cellgauge.board.boardfile import describe_config, load_board
-    from cellgauge.board.flash import build_uf2, flash
-    from cellgauge.modelfile import load_model
+    from cellgauge.board.config.boardfile import describe_config, load_board
+    from cellgauge.board.install.flash import build_uf2, flash
+    from cellgauge.model.modelfile import load_model
 
     if uf2 is not None and (port or keep_main):
         raise CellgaugeError("--uf2 writes a whole image and uses no board; leave out --port and --keep-main")
@@ -73,7 +74,7 @@ def command(
 
 def _image_from_setting() -> Path:
     """The emulator's default image is a third party's copy, which is never offered for a real board."""
-    from cellgauge_hil.image import IMAGE_SETTING
+    from cellgauge_hil.emulator.image import IMAGE_SETTING
 
     if not os.environ.get(IMAGE_SETTING):
         raise CellgaugeError(

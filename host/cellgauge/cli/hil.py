@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from cellgauge.cli._gauge_options import InitialSoc, ModelArgument, Temperature, within
-from cellgauge.cli._read_options import with_read_options
+from cellgauge.cli.options.gauge import InitialSoc, ModelArgument, Temperature, within
+from cellgauge.cli.options.reader import with_read_options
+from cellgauge.ground.files import refuse_overwriting_input, write_whole
+from cellgauge.ground.messages import progress, say
 from cellgauge.logs.options import ReadOptions
-from cellgauge.output import progress, refuse_overwriting_input, say, write_whole
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.methods import DEFAULT_METHOD, METHOD_NAMES, create_estimator
 
@@ -64,14 +65,14 @@ def command(
     read_options: ReadOptions,
 ) -> None:
     """Replay a log through a board, and check its answers against the host's."""
-    from cellgauge.board.boardfile import load_board
-    from cellgauge.estimating import estimate_csv
+    from cellgauge.board.config.boardfile import load_board
+    from cellgauge.board.live.replay import AGREEMENT_PCT, replay_emulated, replay_on_link
     from cellgauge.logs import read_log
-    from cellgauge.modelfile import load_model
-    from cellgauge.replaying import AGREEMENT_PCT, replay_emulated, replay_on_link
+    from cellgauge.model.modelfile import load_model
     from cellgauge.runs import samples
-    from cellgauge_hil.front_end import SensorFaults
-    from cellgauge_hil.serial_link import open_link
+    from cellgauge.scoring.readings import estimate_csv
+    from cellgauge_hil.bench.front_end import SensorFaults
+    from cellgauge_hil.links.serial_port import open_link
 
     if port is not None:
         _refuse_with_port(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli._read_options import with_read_options
+from cellgauge.cli.options.reader import with_read_options
 from cellgauge.logs import ReadOptions, read_log
 from cellgauge_shared.errors import CellgaugeError
 
@@ -21,9 +21,10 @@ def command(
     read_options: ReadOptions,
 ) -> None:
     """Draft a commented cell file from logs, and mark what had to be guessed."""
-    from cellgauge.drafting import draft_cell_file
+    from cellgauge.cell.drafting import draft_cell_file
+    from cellgauge.ground.files import refuse_overwriting_input, write_whole
+    from cellgauge.ground.messages import progress, say
     from cellgauge.logs.series import counted
-    from cellgauge.output import progress, refuse_overwriting_input, say, write_whole
 
     refuse_overwriting_input(output, *log_files)
     logs = []

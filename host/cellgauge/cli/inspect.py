@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli._read_options import with_read_options
+from cellgauge.cli.options.reader import with_read_options
 from cellgauge.logs import ReadOptions
 from cellgauge_shared.errors import CellgaugeError
 
@@ -22,11 +22,11 @@ def command(
     """Show what a log or a model holds, and what was assumed in reading it."""
     import json
 
-    from cellgauge.output import write_whole
+    from cellgauge.ground.files import write_whole
 
     if _is_model(file):
-        from cellgauge.describe import describe_model, format_model
-        from cellgauge.modelfile import load_model
+        from cellgauge.model.contents import describe_model, format_model
+        from cellgauge.model.modelfile import load_model
 
         model = load_model(file)
         text = json.dumps(describe_model(model), indent=2) if as_json else format_model(model)
@@ -34,7 +34,7 @@ def command(
         raise CellgaugeError(f"{file}: a cell file is read by `cellgauge train`; inspect one of its logs, or its model")
     else:
         from cellgauge.logs.reader import read
-        from cellgauge.logs.summary import describe_log, format_log
+        from cellgauge.runs.summary import describe_log, format_log
 
         facts = describe_log(read(file, read_options))
         text = json.dumps(facts, indent=2) if as_json else format_log(facts)

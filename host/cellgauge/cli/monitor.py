@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli._board_options import PortOption
+from cellgauge.cli.options.board import PortOption
 from cellgauge_shared.errors import CellgaugeError
 
 
@@ -19,8 +19,8 @@ def command(
     ] = None,
 ) -> None:
     """Watch a board live: SOC and its uncertainty, trends and faults. Reconnects by itself; Ctrl-C ends it."""
-    from cellgauge.board.monitor import monitor
-    from cellgauge_hil.serial_link import open_link
+    from cellgauge.board.live.monitor import monitor
+    from cellgauge_hil.links.serial_port import open_link
 
     if count is not None and count < 1:
         raise CellgaugeError(f"--count {count}: out of range; give 1 or more")

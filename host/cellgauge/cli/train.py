@@ -11,8 +11,9 @@ def command(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL.cgm", help="The coefficient file to write.")],
 ) -> None:
     """Fit every method to a cell's logs and write one coefficient file."""
-    from cellgauge.output import refuse_overwriting_input, say, write_whole
-    from cellgauge.training import train
+    from cellgauge.fit.training import train
+    from cellgauge.ground.files import refuse_overwriting_input, write_whole
+    from cellgauge.ground.messages import say
     from cellgauge_shared.methods import available_methods
 
     refuse_overwriting_input(output, cell_file)

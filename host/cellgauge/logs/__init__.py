@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from cellgauge.logs.options import ReadOptions
 
 if TYPE_CHECKING:
-    from cellgauge.data import Log
+    from cellgauge.ground.records import Log
 
 __all__ = ["ReadOptions", "read_log"]
 

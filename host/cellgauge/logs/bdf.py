@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellgauge.data import Log
+from cellgauge.ground.records import Log
 
 _BLOCK_ROWS = 1 << 16
 

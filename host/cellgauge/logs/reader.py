@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cellgauge.data import Floats, Log, Mask
-from cellgauge.logs import timeline
-from cellgauge.logs.columns import REQUIRED_ROLES
-from cellgauge.logs.counter import Counter, Pace, counters_in, unwrap
-from cellgauge.logs.gaps import gap_notes
-from cellgauge.logs.options import ReadOptions, override
-from cellgauge.logs.response import voltage_response
-from cellgauge.logs.scales import (
+from cellgauge.ground.records import Floats, Log, Mask
+from cellgauge.logs.formats.source import read_table
+from cellgauge.logs.meaning import timeline
+from cellgauge.logs.meaning.columns import REQUIRED_ROLES
+from cellgauge.logs.meaning.counter import Counter, Pace, counters_in, unwrap
+from cellgauge.logs.meaning.gaps import gap_notes
+from cellgauge.logs.meaning.response import voltage_response
+from cellgauge.logs.meaning.scales import (
     Scale,
     celsius,
     check_unaided,
@@ -22,9 +22,9 @@ from cellgauge.logs.scales import (
     scale_notes,
     voltage_scale,
 )
+from cellgauge.logs.meaning.sign import charge_positive
+from cellgauge.logs.options import ReadOptions, override
 from cellgauge.logs.series import counted
-from cellgauge.logs.sign import charge_positive
-from cellgauge.logs.source import read_table
 from cellgauge.logs.table import LogError, Table, quoted
 from cellgauge_shared.errors import CellgaugeError
 

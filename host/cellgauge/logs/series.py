@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellgauge.data import Floats, Mask
+from cellgauge.ground.records import Floats, Mask
 
 
 def stretches(mask: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

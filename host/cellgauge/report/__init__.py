@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 
-from cellgauge.data import Log
-from cellgauge.disturbances import Disturbance
-from cellgauge.estimating import OnProgress, Track, track
-from cellgauge.evaluation import Evaluation, cell_of, score_run
+from cellgauge.ground.records import Log
 from cellgauge.report.page import BoardReplay, render
 from cellgauge.runs import Samples, prepare_run
 from cellgauge.runs.truth import UnknownSocError
-from cellgauge.score_tables import count_of
-from cellgauge_hil.front_end import SensorFaults
+from cellgauge.scoring.disturbances import Disturbance
+from cellgauge.scoring.evaluation import Evaluation, cell_of, score_run
+from cellgauge.scoring.readings import Track, track
+from cellgauge.scoring.stepping import OnProgress
+from cellgauge.scoring.tables import count_of
+from cellgauge_hil.bench.front_end import SensorFaults
 from cellgauge_shared.methods import DEFAULT_METHOD, available_methods
 from cellgauge_shared.model import Model
 

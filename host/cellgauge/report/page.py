@@ -9,14 +9,15 @@ import numpy as np
 from markupsafe import Markup
 
 from cellgauge import __version__
-from cellgauge.curves import ocv_and_resistance, predicted_voltage_v
-from cellgauge.data import Floats, Run
-from cellgauge.estimating import OnProgress, Track
-from cellgauge.evaluation import Evaluation, RunResult, Score, scored_rows
-from cellgauge.fit.base import SAME_TEMPERATURE_C, typical_temperature_c
-from cellgauge.modelfile import read_provenance
-from cellgauge.output import printable
+from cellgauge.ground.messages import printable
+from cellgauge.ground.records import Floats, Run
+from cellgauge.model.curves import ocv_and_resistance, predicted_voltage_v
+from cellgauge.model.modelfile import read_provenance
 from cellgauge.report import plots, verdict
+from cellgauge.runs.temperatures import SAME_TEMPERATURE_C, typical_temperature_c
+from cellgauge.scoring.evaluation import Evaluation, RunResult, Score, scored_rows
+from cellgauge.scoring.readings import Track
+from cellgauge.scoring.stepping import OnProgress
 from cellgauge_shared.methods import DEFAULT_METHOD, METHOD_NAMES
 from cellgauge_shared.model import Model, ModelError
 

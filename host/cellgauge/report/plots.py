@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from cellgauge.data import Floats
-from cellgauge.estimating import Track
-from cellgauge.evaluation import RunResult, scored_rows
-from cellgauge.fit.base import temperature_groups, typical_temperature_c
+from cellgauge.ground.records import Floats
+from cellgauge.runs.temperatures import temperature_groups, typical_temperature_c
+from cellgauge.scoring.evaluation import RunResult, scored_rows
+from cellgauge.scoring.readings import Track
 
 INK = "#1d2733"
 COLOURS = ("#0b6bcb", "#e08600", "#8e5bb5", "#2a9d6f")  # the first is the featured method's

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from cellgauge.data import Run
-from cellgauge.evaluation import Evaluation
-from cellgauge.fit.base import typical_temperature_c
-from cellgauge.score_tables import count_of
+from cellgauge.ground.records import Run
+from cellgauge.runs.temperatures import typical_temperature_c
+from cellgauge.scoring.evaluation import Evaluation
+from cellgauge.scoring.tables import count_of
 
 GOOD_RMSE = 2.0
 USABLE_RMSE = 5.0

@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from cellgauge.data import Cell, Log, Run, RunKind
+from cellgauge.ground.records import Cell, Log, Run, RunKind
 from cellgauge.runs.kinds import classify
 from cellgauge.runs.sampling import Samples, samples
 from cellgauge.runs.truth import true_soc_pct

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellgauge.data import Floats, RunKind
+from cellgauge.ground.records import Floats, RunKind
 from cellgauge.logs.series import stretches
 from cellgauge.runs.sampling import Samples
 

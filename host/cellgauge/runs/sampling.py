@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.data import Floats, Log
-from cellgauge.logs.gaps import find_gaps
+from cellgauge.ground.records import Floats, Log
+from cellgauge.logs.meaning.gaps import find_gaps
 from cellgauge.logs.series import hold_last, stretches
 
 ROOM_TEMPERATURE_C = 25.0

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellgauge.data import Cell, Floats, Log
-from cellgauge.logs.gaps import net_charge_ah
+from cellgauge.ground.records import Cell, Floats, Log
+from cellgauge.logs.meaning.gaps import net_charge_ah
 from cellgauge.logs.series import counted, stretches
 from cellgauge.runs.kinds import REST_C_RATE, sensor_noise
 from cellgauge_shared.errors import CellgaugeError

@@ -1,0 +1,1 @@
+"""How right the gauge is, on real cells."""

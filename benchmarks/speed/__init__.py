@@ -1,0 +1,1 @@
+"""Time and memory, on the emulated Pico and on the host."""

@@ -1,0 +1,1 @@
+"""The serial console: bytes in and out, commands and telemetry."""

@@ -1,0 +1,45 @@
+"""The one table of console commands."""
+
+from cellgauge_shared.errors import CellgaugeError
+
+# Name, the fewest and the most arguments, their form, and what it does. As tuples it would take twice the heap.
+_COMMANDS = """
+help:0:0::this list
+status:0:0::the latest figures
+info:0:0::what is installed; last reset and fault
+stats:0:0::timing and memory
+stream:1:1:on|off:figures every second
+soc:1:1:PCT:tell the gauge its state of charge
+methods:0:10:[NAME,NAME]:show or choose the estimators
+faults:0:0::the faults now, and the last
+clear:0:0::clear the faults
+save:0:0::save the state now
+calibrate:0:2:[zero|current A|voltage V|temperature C|reset]:
+replay:1:3:start [METHODS [SOC]]|stop:
+sample:4:4:DT A V C:one step of a replay
+reset:0:0::restart the board; Ctrl-C leaves for the REPL
+"""
+
+
+def command_row(name: str) -> "list[str]":
+    """The fields of a command's row, or none if there is no such command."""
+    at = _COMMANDS.find("\n%s:" % name) + 1
+    row = _COMMANDS[at : _COMMANDS.index("\n", at)].split(":")
+    return row if at and row[0] == name else []
+
+
+def check_usage(name: str, argument_count: int) -> None:
+    row = command_row(name)
+    if not row:
+        raise CellgaugeError("unknown command; type help")
+    if not int(row[1]) <= argument_count <= int(row[2]):
+        raise usage_error(name)
+
+
+def usage_error(name: str) -> CellgaugeError:
+    return CellgaugeError(("usage: %s %s" % (name, command_row(name)[3])).rstrip())
+
+
+def help_lines() -> "list[str]":
+    rows = [line.split(":") for line in _COMMANDS.strip().split("\n")]
+    return [("# %-24s%s" % (name + " " + form, purpose)).rstrip() for name, _, _, form, purpose in rows]

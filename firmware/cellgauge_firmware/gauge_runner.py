@@ -1,0 +1,98 @@
+"""The board's own gauge: its model, its choice of methods, and its start from the saved state."""
+
+from binascii import crc32
+
+from cellgauge_firmware.reading import Reading
+from cellgauge_firmware.stats import Stats
+from cellgauge_firmware.storage.records import Record
+from cellgauge_firmware.storage.saved_state import SavedState
+from cellgauge_firmware.storage.stored_model import StoredModel
+from cellgauge_shared.errors import CellgaugeError
+from cellgauge_shared.gauge import Gauge
+from cellgauge_shared.methods import DEFAULT_METHOD, available_methods
+from cellgauge_shared.protocol import ASSUMED_TEMPERATURE_C
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_UNKNOWN = float("nan")
+
+
+class GaugeRunner:
+    """`gauge` is None until it has had a sample. If there will never be one, `error` says why."""
+
+    def __init__(self, model_path: str, config: "dict[str, Any]", config_text: bytes) -> None:
+        self.saved = SavedState(config.get("save", {}))
+        self.stats = Stats()
+        self.model: StoredModel | None = None
+        self.gauge: Gauge | None = None
+        self.error: str | None = None
+        self.methods: list[str] = config.get("methods") or [DEFAULT_METHOD]
+        self._installed = self.methods if config.get("small") else None
+        self._waiting: Gauge | None = None
+        self._belief_pct: float | None = None
+        self._temperature_c = ASSUMED_TEMPERATURE_C
+        self._choice = Record("methods")
+        try:
+            self.model = StoredModel(model_path, with_circuit=not self._installed or "fused" in self._installed)
+            self._install = [self.model.crc, crc32(config_text)]
+            choice = self._choice.read_json()
+            if choice.get("install") == self._install:
+                self.methods = choice["methods"]
+            self._waiting = self.new_gauge(self.methods)
+        except CellgaugeError as error:
+            self.error = str(error)
+
+    def available(self) -> "list[str]":
+        held = available_methods(self.model) if self.model else []
+        return [name for name in held if name in (self._installed or held)]
+
+    def new_gauge(self, methods: "list[str]") -> Gauge:
+        if self.model is None:
+            raise CellgaugeError(self.error)
+        if not methods or len(set(methods)) < len(methods):
+            raise CellgaugeError("name each method once, with commas between")
+        if self._installed and any(name not in self._installed for name in methods):
+            raise CellgaugeError("only %s is installed; see methods in the board file" % ",".join(self._installed))
+        try:
+            return Gauge(self.model, methods)
+        except MemoryError:
+            raise CellgaugeError("not enough memory for %s; choose fewer or simpler methods" % ",".join(methods))
+
+    def choose(self, methods: "list[str]") -> None:
+        """Change methods from the next sample on, keeping what has been learned."""
+        gauge = self.new_gauge(methods)
+        if methods != self.methods:
+            try:
+                self._choice.write_json({"install": self._install, "methods": methods})
+            except OSError:
+                raise CellgaugeError("cannot store the choice; free some space on the board")
+        self._waiting, self.methods, self.error = gauge, methods, None
+
+    def believe(self, soc_pct: float) -> None:
+        """Give the gauge a belief at its next sample."""
+        if self.error:
+            raise CellgaugeError(self.error)
+        self._belief_pct = soc_pct
+
+    def step(self, reading: Reading) -> None:
+        """Give the gauge the mean cell's share of a reading. What a faulty sensor gave never reaches it."""
+        current_a = None if reading.current_a is None else reading.current_a / reading.parallel
+        voltage_v = None if reading.voltage_v is None else reading.voltage_v / reading.series
+        if reading.temperature_c is not None:
+            self._temperature_c = reading.temperature_c
+        if self._waiting and current_a is not None and voltage_v is not None:
+            if self.gauge:
+                self._waiting.restore(self.gauge.save(), current_a, voltage_v, self._temperature_c)
+            else:
+                self.saved.restore(self._waiting, current_a, voltage_v, self._temperature_c)
+            reading.gauge = self.gauge = self._waiting
+            self._waiting = None
+        if self.gauge:
+            if self._belief_pct is not None and not self._waiting:
+                self.gauge.set_soc(self._belief_pct)
+                self._belief_pct = None
+            current_a = _UNKNOWN if current_a is None else current_a
+            voltage_v = _UNKNOWN if voltage_v is None else voltage_v
+            self.stats.step(self.gauge, float(reading.dt_s), current_a, voltage_v, self._temperature_c)

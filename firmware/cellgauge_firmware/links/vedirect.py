@@ -1,0 +1,46 @@
+"""Victron's VE.Direct text frames, so that existing dashboards read the gauge as a BMV-700 battery monitor."""
+
+from machine import UART, Pin
+
+from cellgauge_firmware.reading import Reading
+from cellgauge_shared.protocol import fault_bits
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# our faults, and their bit in the "alarm reason" field
+_ALARMS = (
+    (fault_bits("under_voltage"), 1),
+    (fault_bits("over_voltage"), 2),
+    (fault_bits("low_soc"), 4),
+    (fault_bits("charge_cold", "discharge_cold"), 32),
+    (fault_bits("charge_hot", "discharge_hot"), 64),
+    (fault_bits("charge_current", "discharge_current"), 256),
+)
+_FRAME = "\r\nPID\t0x203%s\r\nAlarm\t%s\r\nRelay\tOFF\r\nAR\t%d\r\nBMV\t700\r\nFW\t0308\r\nChecksum\t"
+
+
+class Link:
+    def __init__(self, wiring: "dict[str, Any]") -> None:
+        pins: dict[str, Any] = {name: Pin(wiring[name]) for name in ("tx", "rx") if name in wiring}
+        self._uart = UART(wiring["uart"], 19200, **pins)
+
+    def send(self, reading: Reading) -> None:
+        """A figure that is unknown is left out, since some parsers fail on Victron's own "---"."""
+        volts, amperes, gauge, faults = reading.voltage_v, reading.current_a, reading.gauge, reading.faults
+        fields = _field("V", volts, 1000) + _field("T", reading.temperature_c, 1) + _field("I", amperes, 1000)
+        if volts is not None and amperes is not None:
+            fields += _field("P", volts * amperes, 1)
+        if gauge:
+            capacity_ah = gauge.model.capacity_ah * reading.parallel * gauge.health_pct / 100
+            fields += _field("CE", (gauge.display_soc_pct / 100 - 1) * capacity_ah, 1000)
+            fields += _field("SOC", gauge.display_soc_pct, 10)
+            fields += _field("TTG", -1 if gauge.time_to_empty_s is None else gauge.time_to_empty_s / 60, 1)
+        reasons = sum(bit for causes, bit in _ALARMS if faults & causes) if faults else 0
+        frame = (_FRAME % (fields, "ON" if faults else "OFF", reasons)).encode()
+        self._uart.write(frame + bytes((-sum(frame) & 0xFF,)))
+
+
+def _field(label: str, value: "float | None", per_unit: int) -> str:
+    return "" if value is None else "\r\n%s\t%d" % (label, round(value * per_unit))

@@ -1,0 +1,19 @@
+"""What the board knows of its battery after each second. Protection, the console and every link take this."""
+
+from cellgauge_shared.gauge import Gauge
+
+
+class Reading:
+    """One object, renewed in place. The measurements are the pack's, and None while that sensor is faulty."""
+
+    def __init__(self, series: int, parallel: int) -> None:
+        self.series = series
+        self.parallel = parallel
+        self.uptime_s = 0
+        self.dt_s = 0
+        self.current_a: float | None = None
+        self.voltage_v: float | None = None
+        self.temperature_c: float | None = None
+        self.gauge: Gauge | None = None  # None without a model, or before the first good sample
+        self.faults = 0
+        self.charge = self.discharge = False  # whether each output is on

@@ -1,0 +1,1 @@
+"""What switches the outputs off: protection limits and the watchdog."""

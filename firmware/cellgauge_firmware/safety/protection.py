@@ -1,0 +1,130 @@
+"""Limits with delay and hysteresis, and the two pins that they drive. This does not replace a hardware protector."""
+
+from machine import Pin
+from micropython import const
+
+from cellgauge_firmware.parts import pin_id
+from cellgauge_firmware.reading import Reading
+from cellgauge_shared.protocol import fault_bits
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# Places in the tuple of values that the limits watch.
+_CURRENT = const(0)
+_VOLTAGE = const(1)
+_TEMPERATURE = const(2)
+_SOC = const(3)
+
+# name, the value that it watches, whether it trips above its level, the sign of its level
+_LIMITS = (
+    ("over_voltage", _VOLTAGE, True, 1),
+    ("under_voltage", _VOLTAGE, False, 1),
+    ("charge_current", _CURRENT, True, 1),
+    ("discharge_current", _CURRENT, False, -1),
+    ("charge_hot", _TEMPERATURE, True, 1),
+    ("charge_cold", _TEMPERATURE, False, 1),
+    ("discharge_hot", _TEMPERATURE, True, 1),
+    ("discharge_cold", _TEMPERATURE, False, 1),
+    ("low_soc", _SOC, False, 1),
+)
+_SENSORS = (("current_sensor", _CURRENT), ("voltage_sensor", _VOLTAGE), ("temperature_sensor", _TEMPERATURE))
+_SENSOR_RELEASE_S = const(3)
+
+_STOPS_BOTH = fault_bits("current_sensor", "voltage_sensor", "temperature_sensor", "watchdog")
+_STOPS_CHARGE = _STOPS_BOTH | fault_bits("over_voltage", "charge_current", "charge_hot", "charge_cold")
+_STOPS_DISCHARGE = _STOPS_BOTH | fault_bits(
+    "under_voltage", "discharge_current", "discharge_hot", "discharge_cold", "low_soc"
+)
+
+
+class Outputs:
+    """The charge-enable and discharge-enable pins. They start off."""
+
+    def __init__(self, wiring: "dict[str, Any]") -> None:
+        self._off_level = 0 if wiring.get("active_high", True) else 1
+        self._charge_pin, self._discharge_pin = (
+            Pin(pin_id(wiring[key]), Pin.OUT, value=self._off_level) if key in wiring else None
+            for key in ("charge_pin", "discharge_pin")
+        )
+
+    def set(self, charge: bool, discharge: bool) -> None:
+        if self._charge_pin:
+            self._charge_pin.value(self._off_level ^ charge)
+        if self._discharge_pin:
+            self._discharge_pin.value(self._off_level ^ discharge)
+
+
+class _Limit:
+    def __init__(self, name: str, place: int, above: bool, sign: int, settings: "dict[str, float]") -> None:
+        self.bit = fault_bits(name)
+        self.place = place
+        self._above = above
+        self._trip = float(sign * settings["trip"])
+        self._release = float(sign * settings["release"])
+        self._delay_s = settings["delay_s"]
+        self.release_delay_s = settings.get("release_delay_s", self._delay_s)
+        self.tripped = False
+        self._held_s = 0
+        self._fresh = True  # with no history, as at boot, a limit that is exceeded does not wait for its delay
+
+    def update(self, value: float, dt_s: int) -> None:
+        if self.tripped:
+            crossed = value <= self._release if self._above else value >= self._release
+        else:
+            crossed = value > self._trip if self._above else value < self._trip
+        if crossed:
+            self._held_s += dt_s
+            if self._fresh or self._held_s >= (self.release_delay_s if self.tripped else self._delay_s):
+                self.tripped, self._held_s = not self.tripped, 0
+        else:
+            self._held_s = 0
+        self._fresh = False
+
+    def forget(self) -> None:
+        if self.tripped:
+            self.tripped, self._fresh = False, True
+
+
+class Protection:
+    def __init__(self, limits: "dict[str, Any]", outputs: Outputs) -> None:
+        self._outputs = outputs
+        self._limits = [
+            _Limit(name, place, above, sign, limits[name]) for name, place, above, sign in _LIMITS if name in limits
+        ]
+        # A current past the sensor's range may be a short circuit, so it waits as long as an over-current does.
+        waits_s = [limit.release_delay_s for limit in self._limits if limit.place == _CURRENT]
+        self._sensor_release_s = (max(waits_s + [_SENSOR_RELEASE_S]), _SENSOR_RELEASE_S, _SENSOR_RELEASE_S)
+        self._sensor_wait_s: list[float] = [0, 0, 0]
+        self._needs_soc = "low_soc" in limits
+
+    def update(self, reading: Reading, faults: int) -> None:
+        """Judge a reading, set the outputs, and note both in it. `faults` are those raised elsewhere."""
+        dt_s, gauge = reading.dt_s, reading.gauge
+        cell_v = None if reading.voltage_v is None else reading.voltage_v / reading.series
+        values = (reading.current_a, cell_v, reading.temperature_c, gauge.soc_pct if gauge else None)
+        waits_s = self._sensor_wait_s
+        for name, place in _SENSORS:
+            if values[place] is None:
+                waits_s[place] = self._sensor_release_s[place]
+            elif waits_s[place]:
+                waits_s[place] = max(0, waits_s[place] - dt_s)
+            if waits_s[place]:
+                faults |= fault_bits(name)
+        for limit in self._limits:
+            value = values[limit.place]
+            if value is not None:
+                limit.update(value, dt_s)
+            if limit.tripped:
+                faults |= limit.bit
+        blind = self._needs_soc and values[_SOC] is None
+        reading.faults = faults
+        reading.charge, reading.discharge = not faults & _STOPS_CHARGE, not (faults & _STOPS_DISCHARGE or blind)
+        self._outputs.set(reading.charge, reading.discharge)
+
+    def clear(self) -> None:
+        """Skip the hysteresis and the delays: only what is still beyond its limit at the next update stays tripped."""
+        self._sensor_wait_s = [0, 0, 0]
+        for limit in self._limits:
+            limit.forget()

@@ -1,0 +1,1 @@
+"""Board files, and what each kind of board offers."""

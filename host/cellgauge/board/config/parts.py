@@ -1,0 +1,22 @@
+"""The one table of sensor chips, and the one of links. A row's name is that of its board-file table and its module."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from cellgauge.board.config.pins import Pins
+from cellgauge.board.config.table import Table
+
+
+class Chip(NamedTuple):
+    """An I2C monitor of a shunt's voltage and of the pack's."""
+
+    addresses: range  # the first is the default
+    shunt_range_v: float
+    bus_range_v: float
+    bus_input_ohm: float
+
+
+CHIPS = {"ina226": Chip(range(0x40, 0x50), 0.08192, 36.0, 830e3)}
+
+# Each reads its table of the board file.
+LINKS: dict[str, Callable[[Pins, Table], dict[str, Any]]] = {"vedirect": Pins.take_uart}

@@ -1,0 +1,79 @@
+"""The files that make a board a gauge. `flash`, `flash --uf2` and the emulator all install these."""
+
+import ast
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from pathlib import PurePosixPath
+from typing import Any
+
+from cellgauge.board.config.packages import FIRMWARE, SHARED, firmware_folder, package_folder
+from cellgauge.board.config.parts import CHIPS, LINKS
+from cellgauge.board.config.target import RP2040, Target
+from cellgauge.board.install.compiler import compile_module
+from cellgauge_shared.methods import DEFAULT_METHOD, create_estimator
+from cellgauge_shared.model import Model
+
+MAIN_FILE = "main.py"
+FOLDER = "cellgauge"
+MODEL_FILE = f"{FOLDER}/model.cgm"
+CONFIG_FILE = f"{FOLDER}/board.json"
+
+
+def build_bundle(model: Model, config: Mapping[str, Any], target: Target = RP2040) -> dict[str, bytes]:
+    """Content by path from the board's root. All but main.py lies in one folder, so that one rename installs it."""
+    files = {
+        MAIN_FILE: (firmware_folder() / MAIN_FILE).read_bytes(),
+        MODEL_FILE: model.data,
+        CONFIG_FILE: json.dumps(config, separators=(",", ":"), sort_keys=True).encode(),
+    }
+    sources, small = dict(board_sources()), config.get("small", False)
+    if small:
+        estimators = [create_estimator(method, model) for method in config.get("methods", [DEFAULT_METHOD])]
+        modules = [type(estimator).__module__ for estimator in estimators]
+    else:
+        modules = [name.removesuffix(".py") for name in sources if name.startswith(SHARED)]
+    modules += [f"{FIRMWARE}.sensors.{name}" for name in CHIPS if name in config]
+    modules += [f"{FIRMWARE}.links.{name}" for name in LINKS if name in config]
+    for name, source in _needed(sources, [f"{FIRMWARE}.app", *modules]).items():
+        if name.endswith("/__init__.py") and len(ast.parse(source).body) == 1:
+            continue  # a docstring alone: MicroPython takes the bare folder for the package
+        compiled = compile_module(source, name.rpartition("/")[2], target, line_numbers=not small)
+        if compiled is None:
+            files[f"{FOLDER}/{name}"] = source
+        else:
+            files[f"{FOLDER}/{name.removesuffix('.py')}.mpy"] = compiled
+    return files
+
+
+def board_sources() -> Iterator[tuple[str, bytes]]:
+    """Each module that runs on a board, by its path from the import root."""
+    for package in (SHARED, FIRMWARE):
+        folder = package_folder(package)
+        for path in sorted(folder.rglob("*.py")):
+            if path != folder / MAIN_FILE:
+                yield path.relative_to(folder.parent).as_posix(), path.read_bytes()
+
+
+def _needed(sources: Mapping[str, bytes], modules: Iterable[str]) -> dict[str, bytes]:
+    """These modules and their packages, with all that they import, even inside a function."""
+    needed: dict[str, bytes] = {}
+    pending = list(modules)
+    while pending:
+        stem = PurePosixPath(pending.pop().replace(".", "/"))
+        names = {f"{stem}.py", *(f"{package}/__init__.py" for package in (stem, *stem.parents))}
+        for name in names & (sources.keys() - needed.keys()):
+            needed[name] = sources[name]
+            pending += _imports(sources[name])
+    return dict(sorted(needed.items()))
+
+
+@cache
+def _imports(source: bytes) -> list[str]:
+    modules = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom) and node.module:
+            modules += [f"{node.module}.{alias.name}" for alias in node.names] + [node.module]
+        elif isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+    return modules

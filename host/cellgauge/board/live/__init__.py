@@ -1,0 +1,1 @@
+"""Working with a running board: monitor, record, calibrate, emulate and replay."""

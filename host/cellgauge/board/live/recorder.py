@@ -1,0 +1,97 @@
+"""Recording telemetry as a Battery Data Format CSV, a row at a time."""
+
+import os
+from pathlib import Path
+from typing import BinaryIO
+
+from cellgauge.board.live.watch import Reading
+from cellgauge_hil.links.client import Record
+from cellgauge_shared.errors import CellgaugeError
+from cellgauge_shared.protocol import FAULT_NAMES
+
+HEADER = (
+    b"Test Time / s,Current / A,Voltage / V,Surface Temperature / degC,Unix Time / s,"
+    b"SOC / %,SOC Sigma / %,Cells in Series,Cells in Parallel,Faults\n"
+)
+_UNIX_TIME_COLUMN = 4
+_TAIL_BYTES = 4096
+
+
+class Recorder:
+    """Current and voltage are the mean cell's, which is what a model describes. An earlier recording is continued."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._file: BinaryIO | None = None
+        self._offset_s = 0.0
+        try:
+            self._earlier, self._whole_bytes = _last_whole_row(path)
+        except OSError as error:
+            raise self._unwritable(error) from error
+
+    @property
+    def continues(self) -> bool:
+        return self._earlier is not None
+
+    def write(self, reading: Reading, info: Record) -> None:
+        try:
+            file = self._file or self._open(reading)
+            file.write(self._row(reading, int(info.get("series") or 1), int(info.get("parallel") or 1)))
+            file.flush()
+        except OSError as error:
+            raise self._unwritable(error) from error
+
+    def close(self) -> None:
+        try:
+            if self._file is not None:
+                self._file.close()
+        except OSError as error:
+            raise self._unwritable(error) from error
+
+    def _open(self, first: Reading) -> BinaryIO:
+        """At the first reading, so that a board that never answers leaves no file."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = self.path.open("ab")
+        if self.path.is_file():
+            self._file.truncate(self._whole_bytes)  # a row that a power cut left unfinished
+        if not self._whole_bytes:
+            self._file.write(HEADER)
+        if self._earlier is not None:
+            time_s, unix_time_s = self._earlier
+            self._offset_s = time_s + max(1, round(first.unix_time_s - unix_time_s)) - first.elapsed_s
+        return self._file
+
+    def _row(self, reading: Reading, series: int, parallel: int) -> bytes:
+        def cell(key: str, share: int = 1) -> str:
+            value = reading.number(key)
+            return "" if value is None else f"{value / share:.7g}"
+
+        faults = " ".join(name if name in FAULT_NAMES else "unknown" for name in reading.names("faults"))
+        return (
+            f"{reading.elapsed_s + self._offset_s:.0f},{cell('current_a', parallel)},{cell('voltage_v', series)},"
+            f"{cell('temperature_c')},{reading.unix_time_s:.2f},{cell('soc')},{cell('sigma')},"
+            f"{series},{parallel},{faults}\n"
+        ).encode()
+
+    def _unwritable(self, error: OSError) -> CellgaugeError:
+        return CellgaugeError(f"{self.path}: cannot write it ({error.strerror}); record to another path")
+
+
+def _last_whole_row(path: Path) -> tuple[tuple[float, float] | None, int]:
+    """That row's test time and Unix time, if there is one, and the file's length up to its end."""
+    if not path.exists() or path.is_fifo() or path.is_char_device() or not path.stat().st_size:
+        return None, 0
+    refusal = CellgaugeError(f"{path}: exists and is not a recording that can be continued; choose another name")
+    with path.open("rb") as file:
+        if file.read(len(HEADER)) != HEADER:
+            raise refusal
+        start = file.seek(max(len(HEADER), file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+        tail = file.read()
+    whole = tail[: tail.rfind(b"\n") + 1]
+    if not whole and start == len(HEADER):
+        return None, start
+    try:
+        cells = whole.splitlines()[-1].split(b",")
+        return (float(cells[0]), float(cells[_UNIX_TIME_COLUMN])), start + len(whole)
+    except (ValueError, IndexError):
+        raise refusal from None

@@ -1,0 +1,1 @@
+"""Fitting `fused`: its circuit, then its sigma."""

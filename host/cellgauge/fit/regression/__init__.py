@@ -1,0 +1,1 @@
+"""Fitting the regressions: CCA, RCCA, PCA and KPCA."""

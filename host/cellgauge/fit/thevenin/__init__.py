@@ -1,0 +1,1 @@
+"""Fitting the Thevenin family: its tables, the HPPC table and the SVR correction."""

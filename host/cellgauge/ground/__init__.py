@@ -1,0 +1,1 @@
+"""What every other folder stands on: records, array helpers, files and messages."""

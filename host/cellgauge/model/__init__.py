@@ -1,0 +1,1 @@
+"""Coefficient files on the host: writing, finding, describing and plotting them."""

@@ -1,0 +1,1 @@
+"""Running gauges over logs, and scoring their answers against the truth."""

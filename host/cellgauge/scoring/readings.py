@@ -1,0 +1,95 @@
+"""Run a gauge over a log's samples, and write its answers as CSV."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from cellgauge.ground.records import Floats
+from cellgauge.scoring.stepping import Measurements, OnProgress, stepped
+from cellgauge_shared.gauge import Gauge
+from cellgauge_shared.methods import DEFAULT_METHOD
+from cellgauge_shared.methods.estimator import flag_names
+from cellgauge_shared.model import Model
+
+_HEADER = (
+    "Test Time / s,SOC / %,SOC Sigma / %,Displayed SOC / %,Usable SOC / %,Remaining Capacity / Ah,"
+    "Time To Empty / s,Time To Full / s,State Of Health / %,Cycle Count / 1,Flags\n"
+)
+
+
+class Reading(NamedTuple):
+    """A gauge's outputs after one step, under the gauge's own names. None is written as an empty cell."""
+
+    soc_pct: float
+    sigma_pct: float
+    display_soc_pct: float | None = None
+    usable_soc_pct: float | None = None
+    remaining_ah: float | None = None
+    time_to_empty_s: float | None = None
+    time_to_full_s: float | None = None
+    health_pct: float | None = None
+    cycle_count: float | None = None
+    flags: int = 0
+
+
+@dataclass(frozen=True)
+class Track:
+    """One method's estimate at every row."""
+
+    soc_pct: Floats
+    sigma_pct: Floats
+
+
+def estimate(
+    model: Model,
+    measured: Measurements,
+    method: str = DEFAULT_METHOD,
+    initial_soc_pct: float | None = None,
+    on_progress: OnProgress | None = None,
+) -> Iterator[Reading]:
+    """Every output of a fresh gauge, row by row. `on_progress` gets the number of rows done."""
+    gauge = Gauge(model, (method,), initial_soc_pct)
+    return map(Reading._make, map(attrgetter(*Reading._fields), stepped(gauge, measured, on_progress)))
+
+
+def track(
+    model: Model,
+    measured: Measurements,
+    methods: Sequence[str],
+    initial_soc_pct: float | None = None,
+    on_progress: OnProgress | None = None,
+) -> dict[str, Track]:
+    """SOC and sigma of several methods, run side by side as on a board."""
+    gauge = Gauge(model, tuple(methods), initial_soc_pct)
+    answer = attrgetter("soc_pct", "sigma_pct")
+    answers = [list(map(answer, gauge.estimators)) for _ in stepped(gauge, measured, on_progress)]
+    table = np.array(answers, float).reshape(-1, len(methods), 2)
+    return {method: Track(table[:, place, 0], table[:, place, 1]) for place, method in enumerate(methods)}
+
+
+def estimate_csv(time_s: Iterable[float], readings: Iterable[Reading], log_time_s: Floats | None = None) -> str:
+    """The text of an estimate file, from a reading at each of `time_s`.
+
+    Where the log's own times are more (it is faster than the gauge), each gets a row with the latest reading.
+    """
+    times, cells = list(time_s), [_cells(reading) for reading in readings]
+    if log_time_s is not None and len(log_time_s) != len(times):
+        latest = np.maximum(np.searchsorted(times, log_time_s, "right") - 1, 0)
+        times, cells = log_time_s.tolist(), [cells[row] for row in latest.tolist()]
+    return _HEADER + "".join([f"{seconds:.15g},{text}\n" for seconds, text in zip(times, cells, strict=True)])
+
+
+def _cells(reading: Reading) -> str:
+    soc, sigma, shown, usable, remaining, to_empty, to_full, health, cycles, flags = reading
+    return (
+        f"{soc:.4f},{sigma:.4f},{_cell(shown, '.2f')},{_cell(usable, '.2f')},{_cell(remaining, '.6g')},"
+        f"{_cell(to_empty, '.0f')},{_cell(to_full, '.0f')},{_cell(health, '.2f')},{_cell(cycles, '.3f')},"
+        f"{' '.join(flag_names(flags)) if flags else ''}"
+    )
+
+
+def _cell(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)

@@ -1,0 +1,1 @@
+"""What people read from an estimate: the displayed SOC, what is left, and how long it lasts."""

@@ -1,0 +1,154 @@
+"""The state that outlasts a reset, and the flash that holds it."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from cellgauge.model.modelfile import load_model
+from cellgauge_hil.bench.front_end import Profile
+from cellgauge_hil.emulator.flash_image import BLOCK_BYTES, littlefs_files
+from cellgauge_hil.links.client import CommandError
+from cellgauge_shared.gauge import Gauge
+
+FULL_V = 4.19
+
+
+def rested_voltage(model, soc_pct):
+    volts = np.linspace(3.2, 4.2, 101)
+    return float(np.interp(soc_pct, [Gauge(model, ["count"]).step(0, 0, v, 25) for v in volts.tolist()], volts))
+
+
+def saved_at(rig, volts, **changes):
+    board = rig(Profile.steady(0, volts), **changes)
+    board.seconds(2)
+    board.ask("save")
+    return board
+
+
+def outcome(board):
+    record = board.after(1)
+    state = board.ask("info")["state"]
+    assert board.client.events[-1]["state"] == state
+    return state, record["soc"]
+
+
+def test_a_state_that_the_rested_cell_contradicts_is_rejected(rig, calce_model):
+    low = saved_at(rig, rested_voltage(calce_model, 31))
+    assert low.ask("status")["soc"] == pytest.approx(31, abs=5)
+    state, soc = outcome(rig(Profile.steady(0, FULL_V), files=low.data_files()))
+    assert state == "rejected: the voltage contradicts it" and soc > 95
+
+
+def test_the_state_of_another_model_is_rejected(rig):
+    other = saved_at(rig, 3.7, model=load_model("panasonic-ncr18650pf"))
+    state, soc = outcome(rig(files=other.data_files()))
+    assert state == "rejected: it belongs to another model"
+    assert soc == rig().after(1)["soc"]
+
+
+def test_a_damaged_state_is_rejected(rig):
+    files = {path: data[:20] + b"??" + data[22:] for path, data in saved_at(rig, 3.7).data_files().items()}
+    assert outcome(rig(files=files))[0] == "rejected: damaged"
+
+
+def with_torn_writes(images):
+    """The emulator programs a page or erases a block in an instant; a real chip can be stopped part way."""
+    for before, after in pairwise(images):
+        changed = np.flatnonzero(np.frombuffer(before, np.uint8) != np.frombuffer(after, np.uint8))
+        for cut in changed[:: len(changed) // 6 + 1]:
+            yield after[:cut] + before[cut:]
+    yield images[-1]
+
+
+def test_a_power_cut_at_any_point_of_a_save_leaves_the_old_state_or_the_new(rig):
+    board = saved_at(rig, 3.7, methods=["count"])
+    board.ask("stream off")
+    for soc in (52, 53, 54, 55, 56, 57):  # enough saves for littlefs to erase a block as well as append to one
+        board.ask(f"soc {soc}")
+        board.pico.run_for(1)
+        old = board.ask("status")["soc"] if soc == 52 and board.ask("save") else soc - 1
+        board.pico.send_line("save")
+        images = {board.pico.flash_copy(): None}
+        while not board.pico.read(40e-6):
+            images[board.pico.flash_copy()] = None
+        board.pico.run_for(0.01)
+        board.pico.discard_input()
+        # Images that hold the same files boot alike, so one of each kind is booted.
+        kinds = {repr(sorted(littlefs_files(image).items())): image for image in with_torn_writes(list(images))}
+        found = {outcome(rig(flash=image)) for image in kinds.values()}
+        assert {(state, round(found_soc)) for state, found_soc in found} == {
+            ("restored", round(old)),
+            ("restored", soc),
+        }
+
+
+def test_a_copy_cut_short_as_fat_leaves_it_falls_back_on_the_other(rig):
+    board = rig(files={"main.py": None})
+    program = """
+import sys
+sys.path.append("cellgauge")
+from cellgauge_firmware.storage.records import Record
+Record("r").write(b"old")
+Record("r").write(b"newer")
+whole = open("cellgauge_data/r.0", "rb").read()
+for length in range(len(whole) + 1):
+    with open("cellgauge_data/r.0", "wb") as file:
+        file.write(whole[:length])
+    print(Record("r").payload.decode())
+"""
+    assert board.pico.execute(program).split() == ["old"] * 17 + ["newer"]
+
+
+def test_a_full_flash_is_reported_and_costs_nothing_else(rig):
+    board = rig()
+    board.pico.execute(
+        "for index in range(200):\n"
+        "    try:\n"
+        "        with open('fill%d' % index, 'wb') as file:\n"
+        "            file.write(bytes(4000 if index > 20 else 28000))\n"
+        "    except OSError:\n"
+        "        if index > 20: break"
+    )
+    board.cut_power()
+    record = board.after(12)
+    assert (record["faults"], record["charge"], record["discharge"]) == (["storage"], True, True)
+    for command in ("save", "calibrate reset", "methods count"):
+        with pytest.raises(CommandError, match="free some space"):
+            board.ask(command)
+    board.pico.execute("import os; os.remove('fill0')")
+    board.cut_power()
+    assert board.after(12)["faults"] == []
+
+
+def test_saves_follow_the_soc_and_not_the_clock(rig):
+    board = rig(Profile.steady(0, 3.9), methods=["count"])
+    board.seconds(40)
+    assert board.ask("stats")["saves"] == 1
+    board.cell.hold(current_a=-2)  # 1C: half a point in 18 s
+    board.seconds(60)
+    assert board.ask("stats")["saves"] == 1 + 3
+    board.cell.hold(current_a=-14)  # no more often than every 10 s
+    board.seconds(30)
+    assert board.ask("stats")["saves"] == 1 + 3 + 3
+
+
+def test_ten_years_of_saves_stay_within_the_flash_s_endurance(rig):
+    board = rig(files={"main.py": None})
+    board.pico.execute(
+        "import sys\nsys.path.append('cellgauge')\n"
+        "from cellgauge_firmware.storage.records import Record\nrecord = Record('state')"
+    )
+    saves, erases = 1200, np.zeros(212)
+    before = np.frombuffer(board.pico.flash_copy(), np.uint8)
+    board.pico.start(f"for n in range({saves}):\n    record.write(bytes(200) + n.to_bytes(4, 'big')); print(n)")
+    for _ in range(saves):
+        board.pico.read_line(5)
+        after = np.frombuffer(board.pico.flash_copy(), np.uint8)
+        erases += (after & ~before).reshape(-1, BLOCK_BYTES).any(axis=1)  # only an erase sets a bit
+        before = after
+    # littlefs moves a worn pair of blocks on, so in the long run the erases spread over all the free ones.
+    assert np.count_nonzero(erases) > 2 and erases.max() <= 110
+    free_blocks = 150
+    saves_in_ten_years = 10 * 365 * 86400 / 10  # at the highest rate that the firmware allows
+    assert saves_in_ten_years * erases.sum() / saves / free_blocks < 100_000
