@@ -200,7 +200,7 @@ def _number(table: dict[str, Any], key: str, lowest: float, highest: float) -> f
 
 def _pairs(table: dict[str, Any], key: str) -> dict[str, str]:
     pairs = table.get(key, {})
-    if not isinstance(pairs, dict) or not all(type(value) in (str, int) for value in pairs.values()):
+    if not isinstance(pairs, dict) or not all(type(value) in (str, int, float) for value in pairs.values()):
         example = "Amps" if key == "columns" else "mA"
         raise CellgaugeError(f'{key} is {pairs!r}; write it as in {key}.current = "{example}"')
     return {role: str(value) for role, value in pairs.items()}

@@ -32,6 +32,7 @@ class Log:
     ambient_temperature_c: Floats | None = None
     net_charge_ah: Floats | None = None  # the cycler's own counter, unwrapped, zero on the first row
     notes: tuple[str, ...] = ()
+    cell_voltages_v: Floats | None = None  # of a series pack: rows by cells, from its negative end
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,10 @@ class Run:
     fingerprint: str = ""  # of the measurements, so that a renamed training log is still recognised
     log: Log | None = None
     notes: tuple[str, ...] = ()
+    cell: Cell | None = None  # the ratings that `soc_pct` was counted by, unless it is known outright
+    initial_soc_pct: float | None = None  # where the user gave it
+    assumptions: tuple[str, ...] = ()  # the notes that a score rests on and that may be wrong
+    temperature_is_assumed: bool = False
 
     def __len__(self) -> int:
         return len(self.time_s)

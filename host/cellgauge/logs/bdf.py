@@ -17,6 +17,8 @@ def format_bdf(log: Log) -> bytes:
         "Ambient Temperature / degC": (log.ambient_temperature_c, "%.8g"),
         "Net Capacity / Ah": (None if log.net_charge_ah is None else np.round(log.net_charge_ah, 12) + 0.0, "%.10g"),
     }
+    for number, volts in enumerate(() if log.cell_voltages_v is None else log.cell_voltages_v.T, 1):
+        known[f"Cell {number} Voltage / V"] = (volts, "%.10g")
     columns = {name: (values, form) for name, (values, form) in known.items() if values is not None}
     row_form = ",".join(form for _, form in columns.values()) + "\n"
     blocks = [(",".join(columns) + "\n").encode()]

@@ -1,6 +1,7 @@
 """What a user can tell the reader, where a file leaves a doubt or the reader decides wrongly."""
 
 import codecs
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -16,6 +17,7 @@ COLUMN_ROLES = (
     "charged",
     "discharged",
     "direction",
+    "cells",
 )
 UNIT_CHOICES = {
     "time": ("s", "ms", "us", "min", "h", "d"),
@@ -30,6 +32,8 @@ CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
 }
 NO_COLUMN = "none"
+_SCALED_UNIT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?([A-Za-z]*)")
+_LARGEST_FACTOR = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +41,8 @@ class ReadOptions:
     """Overrides of the reader's decisions. Whatever is left unset is worked out from the file.
 
     `columns` maps a role to a column's name, to its number counted from 1, or to "none". `units` maps a quantity
-    to its unit in the file. `sign` says which direction of current the file counts as positive.
+    to its unit in the file, which may hold a factor, as "10mA" and "0.01" do. `sign` says which direction of current
+    the file counts as positive.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -51,9 +56,16 @@ class ReadOptions:
     def __post_init__(self) -> None:
         for role in self.columns:
             require_choice("columns: unknown role", role, COLUMN_ROLES)
+        if self.columns.get("cells", NO_COLUMN) != NO_COLUMN:
+            raise CellgaugeError("columns.cells: takes only none; head the cells' columns Cell 1, Cell 2 and so on")
         for quantity, unit in self.units.items():
             require_choice("units: unknown quantity", quantity, UNIT_CHOICES)
-            require_choice(f"units.{quantity}: unknown unit", unit, UNIT_CHOICES[quantity])
+            factor, named = split_unit(quantity, unit)
+            if not 1 / _LARGEST_FACTOR <= factor <= _LARGEST_FACTOR:
+                raise CellgaugeError(
+                    f"units.{quantity}: the factor {factor:g} is out of range; give the size of a step"
+                )
+            require_choice(f"units.{quantity}: unknown unit", named, UNIT_CHOICES[quantity])
         for key, choices in CHOICES.items():
             if getattr(self, key) is not None:
                 require_choice(f"{key}: unknown value", getattr(self, key), choices)
@@ -64,6 +76,12 @@ class ReadOptions:
             except (LookupError, ValueError):
                 cure = "use a name such as utf-8, utf-16 or cp1252"
                 raise CellgaugeError(f"encoding: unknown value '{self.encoding}'; {cure}") from None
+
+
+def split_unit(quantity: str, unit: str) -> tuple[float, str]:
+    """A unit's factor and its name. A factor alone is of the project's own unit."""
+    scaled = _SCALED_UNIT.fullmatch(unit)
+    return (float(scaled[1]), scaled[2] or UNIT_CHOICES[quantity][0]) if scaled else (1.0, unit)
 
 
 def require_choice(complaint: str, given: str, choices: Iterable[str]) -> None:

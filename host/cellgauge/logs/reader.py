@@ -11,6 +11,8 @@ from cellgauge.logs.meaning import timeline
 from cellgauge.logs.meaning.columns import REQUIRED_ROLES
 from cellgauge.logs.meaning.counter import Counter, Pace, counters_in, unwrap
 from cellgauge.logs.meaning.gaps import gap_notes
+from cellgauge.logs.meaning.names import mentions_temperature
+from cellgauge.logs.meaning.pack import cell_voltages_v, with_cells_in_volts
 from cellgauge.logs.meaning.response import voltage_response
 from cellgauge.logs.meaning.scales import (
     Scale,
@@ -23,8 +25,8 @@ from cellgauge.logs.meaning.scales import (
     voltage_scale,
 )
 from cellgauge.logs.meaning.sign import charge_positive
-from cellgauge.logs.options import ReadOptions, override
-from cellgauge.logs.series import counted
+from cellgauge.logs.options import NO_COLUMN, ReadOptions, override
+from cellgauge.logs.series import counted, without_markers
 from cellgauge.logs.table import LogError, Table, quoted
 from cellgauge_shared.errors import CellgaugeError
 
@@ -50,11 +52,13 @@ def read(path: Path, options: ReadOptions) -> Reading:
 
 def _interpret(path: Path, table: Table, options: ReadOptions) -> Reading:
     notes = list(table.notes)
-    table, times, time = _rows_in_order(table, options, notes)
+    table, times, time = _rows_in_order(with_cells_in_volts(table, options, notes), options, notes)
     voltage = voltage_scale(declared_scale(table.field_of("voltage"), options), table.column("voltage"))
     voltage_v = table.column("voltage") * voltage.size
-    currents = charge_positive(table.column("current"), voltage_v, table, options, notes)
-    volts_per_unit = voltage_response(currents, voltage_v).volts_per_unit
+    written = table.column("current")
+    measured, measured_v = without_markers(written), without_markers(table.column("voltage")) * voltage.size
+    currents = charge_positive(measured, measured_v, table, options, notes)
+    volts_per_unit = voltage_response(currents, measured_v).volts_per_unit
     current = current_scale(declared_scale(table.field_of("current"), options), currents, volts_per_unit)
 
     time, current, counting = _check_against_counters(time, current, times, currents, table, options, notes)
@@ -73,7 +77,11 @@ def _interpret(path: Path, table: Table, options: ReadOptions) -> Reading:
         if resets:
             notes.append(f"the capacity counter has {counted(resets, 'reset')}; the count carries on")
     surface_c, ambient_c = (_temperature(table, role, options, scales, notes) for role in ("temperature", "ambient"))
-    log = Log(path, time_s, current_a, voltage_v, surface_c, ambient_c, net_charge_ah)
+    if surface_c is None and ambient_c is None:
+        notes += _unused_temperature(table, options, notes)
+    current_a = np.where(measured == written, current_a, written)  # a marker stays, for the gauge to flag
+    cells_v = cell_voltages_v(table, voltage_v, notes)
+    log = Log(path, time_s, current_a, voltage_v, surface_c, ambient_c, net_charge_ah, cell_voltages_v=cells_v)
     notes += scale_notes(scales) + gap_notes(log)
     return Reading(replace(log, notes=tuple(notes)), table.title, tuple(scales))
 
@@ -141,7 +149,7 @@ def _unrepeated_rows(table: Table, times: Floats, notes: list[str]) -> Mask:
     copies = same_time.copy()
     if same_time.any():
         for each, cells in zip(table.fields, table.cells, strict=True):
-            if each.role not in ("time", "stamp", "direction"):
+            if each.role not in ("time", "stamp", "direction", "cell"):
                 copies[1:] &= (cells[1:] == cells[:-1]) | (np.isnan(cells[1:]) & np.isnan(cells[:-1]))
     # Under a clock too coarse for the rate of logging, equal rows are separate readings.
     if np.count_nonzero(same_time & ~copies) > len(times) / 4:
@@ -196,6 +204,15 @@ def _temperature(table: Table, role: str, options: ReadOptions, scales: list[Sca
         notes.append(f"left out {counted(faults, 'implausible reading')} of {quoted(scale.field.name)}")
     scales.append(scale)
     return degrees
+
+
+def _unused_temperature(table: Table, options: ReadOptions, notes: list[str]) -> list[str]:
+    """A note on a column that a user would take for the temperature, unless there is one already."""
+    names = [quoted(name) for name in table.names if mentions_temperature(name)]
+    if not names or options.columns.get("temperature") == NO_COLUMN or any(name in "".join(notes) for name in names):
+        return []
+    cure = override("columns.temperature", "NAME")
+    return [f"{names[0]} is not the cell's temperature or holds no numbers, and was not used; {cure} chooses one"]
 
 
 def _fills_unused_inputs(table: Table, options: ReadOptions) -> bool:

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from cellgauge.ground.records import Floats, Mask
 
+_MARKERS = (-999, -999.9, -999.99, -9999, -99999)
+
 
 def stretches(mask: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The first row of each unbroken stretch of True, and the row after its last."""
@@ -20,6 +22,16 @@ def hold_last(values: Floats) -> Floats:
     if known.all() or not known.any():
         return values
     return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), np.argmax(known)))]
+
+
+def without_markers(values: Floats) -> Floats:
+    """A logger's -999 for a reading that failed would drown all other evidence; the reading before stands for it."""
+    if values.min() > max(_MARKERS):
+        return values
+    marked = np.isin(values, _MARKERS)
+    if marked.mean() > 0.1 or np.abs(values[~marked]).max() > -max(_MARKERS) / 2:  # then it may be milliamperes
+        return values
+    return hold_last(np.where(marked, np.nan, values))
 
 
 def counted(count: int | np.integer[Any], noun: str) -> str:

@@ -16,19 +16,20 @@ _KINDS = {"drive": "drive cycle", "pulse": "pulse test", "sweep": "slow sweep", 
 
 def describe_log(reading: Reading) -> dict[str, Any]:
     log = reading.log
-    net_ah = net_charge_ah(log)
+    net_ah, seen = net_charge_ah(log), samples(log)
     steps_ah, intervals_s = np.diff(net_ah), np.diff(log.time_s)
     return {
         "path": str(log.path),
         "format": reading.form,
         # With no cell to go by, the charge that the log moves stands in for the capacity.
-        "kind": classify(samples(log), float(np.ptp(net_ah)) or 1),
+        "kind": classify(seen, float(np.ptp(net_ah)) or 1),
         "rows": len(log.time_s),
         "duration_s": float(log.time_s[-1] - log.time_s[0]),
         "interval_s": float(np.median(intervals_s[intervals_s > 0])),
         "gaps": int(find_gaps(log).sum()),
         "current_a": _extent(log.current_a),
         "voltage_v": _extent(log.voltage_v),
+        "cell_voltages_v": None if log.cell_voltages_v is None else list(map(_extent, log.cell_voltages_v.T)),
         "surface_temperature_c": _extent(log.surface_temperature_c),
         "ambient_temperature_c": _extent(log.ambient_temperature_c),
         "charged_ah": float(steps_ah[steps_ah > 0].sum()),
@@ -38,7 +39,7 @@ def describe_log(reading: Reading) -> dict[str, Any]:
             each.field.role: {"name": each.field.name, "unit": None if each.field.is_text else each.unit}
             for each in reading.scales
         },
-        "notes": list(log.notes),
+        "notes": [*log.notes, *seen.notes],
     }
 
 
@@ -67,6 +68,8 @@ def format_log(facts: dict[str, Any]) -> str:
             rows.append((label, f"{facts[key]['min']:.4g} to {facts[key]['max']:.4g} {unit}"))
     if not facts["surface_temperature_c"] and not facts["ambient_temperature_c"]:
         rows.append(("temperature", "not recorded"))
+    for number, extent in enumerate(facts["cell_voltages_v"] or (), 1):
+        rows.append((f"cell {number}", f"{extent['min']:.4g} to {extent['max']:.4g} V"))
     rows.append(
         (
             "charge",

@@ -11,7 +11,7 @@ from cellgauge.logs.options import CHOICES, COLUMN_ROLES, ReadOptions
 from cellgauge_shared.errors import CellgaugeError
 
 _COLUMN_HELP = f"A log's column by name or number, or 'none'; repeatable. Roles: {', '.join(COLUMN_ROLES)}."
-_UNIT_HELP = "A unit in the log, such as time=ms, current=mA, voltage=mV, temperature=K or counter=mAh; repeatable."
+_UNIT_HELP = "A unit in the log, or a factor: time=ms, current=10mA, voltage=0.01, temperature=K; repeatable."
 
 
 def _choice(key: str, text: str) -> Any:

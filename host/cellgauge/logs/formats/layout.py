@@ -93,7 +93,7 @@ def _directions(field: Field, cells: Sequence[Any]) -> NDArray[Any]:
             for cell in known
             if re.fullmatch(r" *[-+]?1(\.0*)? *| *[-+] *", str(cell))
         }
-    return np.array([known[cell] for cell in cells], np.float32)
+    return np.fromiter(map(known.__getitem__, cells), np.float32, len(cells))
 
 
 def _clock_text(cell: Any) -> str:
@@ -145,18 +145,27 @@ def unnamed_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
 def no_layout_error(tables: Sequence[tuple[str, Sequence[Row]]], options: ReadOptions) -> LogError:
     """Why none of `tables` (each with the word for its rows) has a header: the nearest miss, if there is one."""
     headers = [
-        (len(roles_named(_names(row), options)), len(_names(row)), -index, place, _names(row))
+        (_heads_numbers(rows, at), len(roles_named(_names(row), options)), len(_names(row)), -at, place, _names(row))
         for place, rows in tables
-        for index, row in enumerate(rows[:HEAD_ROWS])
+        for at, row in enumerate(rows[:HEAD_ROWS])
         if _could_be_header(row, 2)
     ]
     if headers:
-        _, _, index, place, names = max(headers)
+        *_, index, place, names = max(headers)
         return missing_columns_error(names, options, f"{place} {1 - index}")
     if any(sum(map(is_number, row)) >= 3 for _, rows in tables for row in rows[:HEAD_ROWS]):
         cure = "add a header, or number them as in --column time=1 --column current=2 --column voltage=3"
         return LogError(f"no row names its columns; {cure} (columns in a cell file)")
+    if any(sum(map(is_number, row)) == 2 for _, rows in tables for row in rows[:HEAD_ROWS]):
+        return LogError("it has two columns of numbers, but time, current and voltage are needed; export all three")
     return LogError("it holds no table of time, current and voltage; export the log as CSV or as a workbook")
+
+
+def _heads_numbers(rows: Sequence[Row], index: int) -> bool:
+    """Unlike a title or a comment that happens to mention a voltage."""
+    below = [row for row in rows[index + 1 : index + 4] if any(_names(row))][:2]
+    below = below[1:] if _with_second_row(rows, index)[1] > index + 1 else below[:1]
+    return any(any(map(is_number, row)) and len(row) >= len(_names(rows[index])) for row in below)
 
 
 def _could_be_header(row: Row, fewest: int = 3) -> bool:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -21,7 +22,9 @@ from cellgauge.logs.formats.layout import (
     unnamed_layout,
     without_totals,
 )
-from cellgauge.logs.formats.numbers import SWAP_MARKS
+from cellgauge.logs.formats.numbers import SWAP_MARKS, is_number
+from cellgauge.logs.formats.records import Records, recognise
+from cellgauge.logs.meaning.columns import missing_columns_error
 from cellgauge.logs.meaning.names import LOOSE_RANK, meaning
 from cellgauge.logs.options import ReadOptions
 from cellgauge.logs.table import MOST_ROWS, Field, LogError, Table, join
@@ -31,26 +34,41 @@ _NEAR_THE_TOP = 2000  # lines
 _BLOCK_CHARACTERS = 1 << 19
 _LONGEST_LINE = 1 << 20
 _PIECE_LINES = 200
-_OFTEN_BLANK = ("temperature", "ambient")  # numpy refuses a blank as a number
+_OFTEN_BLANK = ("temperature", "ambient", "cell")  # numpy refuses a blank as a number
 _TAIL_LINES = 50
 _BLANKS = " "  # as a delimiter, any run of spaces and tabs
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", _BLANKS: "spaces"}
 
 
 def read_text(file: IO[bytes], options: ReadOptions, report: Callable[[float], None]) -> Table:
-    encoding, delimiter, layout = _find_header(file.read(_HEAD_BYTES), options)
+    head = file.read(_HEAD_BYTES)
+    encoding = options.encoding or likely_encodings(head)[0]
+    opening = _opening_lines(head, encoding, _NEAR_THE_TOP)
+    if records := recognise(opening, options):
+        layout = find_layout([records.names, *map(records.row, opening)], options)
+        if layout is None:
+            raise missing_columns_error(records.names, options, records.title)
+        title, notes, read = records.title, records.notes, partial(_read_records, records=records)
+    else:
+        encoding, delimiter, layout = _find_header(head, options)
+        title = f"text in {encoding.removesuffix('-sig')}, parted by {_DELIMITERS[delimiter]}"
+        notes, read = (), partial(_read_blocks, delimiter=delimiter)
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, errors="replace")
     try:
         blocks = []
-        for block in _read_blocks(text, delimiter, layout):
+        for block in read(text, layout):
             blocks.append(block)
             report(file.tell())
     finally:
         text.detach()
-    title = f"text in {encoding.removesuffix('-sig')}, parted by {_DELIMITERS[delimiter]}"
     table = join(blocks)
-    return replace(table, title=title, notes=(*layout.notes, *table.notes))
+    return replace(table, title=title, notes=(*notes, *layout.notes, *table.notes))
+
+
+def _opening_lines(head: bytes, encoding: str, most: int) -> list[str]:
+    lines = re.split(r"\r\n|\r|\n", head.decode(encoding, "replace").replace("\0", ""), maxsplit=most)
+    return lines[:-1] if len(lines) > most or len(head) == _HEAD_BYTES else lines
 
 
 def _find_header(head: bytes, options: ReadOptions) -> tuple[str, str, Layout]:
@@ -67,8 +85,7 @@ def _sniff(head: bytes, options: ReadOptions, most_lines: int) -> tuple[str, str
     encodings = (options.encoding,) if options.encoding else likely_encodings(head)
     found, tried = [], {}
     for encoding in encodings:
-        lines = re.split(r"\r\n|\r|\n", head.decode(encoding, "replace").replace("\0", ""), maxsplit=most_lines)
-        lines = lines[:-1] if len(lines) > most_lines or len(head) == _HEAD_BYTES else lines
+        lines = _opening_lines(head, encoding, most_lines)
         for delimiter in sorted(_DELIMITERS, key=lambda mark: mark == _BLANKS or -"".join(lines[-50:]).count(mark)):
             rows = [_split(line, delimiter) for line in lines]
             if encoding == encodings[0]:
@@ -87,7 +104,10 @@ def _sniff(head: bytes, options: ReadOptions, most_lines: int) -> tuple[str, str
         raise LogError("it is empty; export the log again")
     if encodings[0] in ("utf-8", "cp1252") and len(re.findall(rb"[\0-\x08\x0e-\x1a]", head)) > len(head) / 50:
         raise LogError("it is a binary file of an unknown kind; export the log as CSV or as a workbook")
-    raise no_layout_error([("line", rows) for delimiter, rows in tried.items() if delimiter != _BLANKS], options)
+    # Parted by spaces, any sentence would pass for a header.
+    has_marks = any(len(row) > 1 for delimiter, rows in tried.items() if delimiter != _BLANKS for row in rows)
+    in_columns = not has_marks and sum(sum(map(is_number, row)) > 1 for row in tried[_BLANKS]) > len(tried[_BLANKS]) / 2
+    raise no_layout_error([("line", rows) for mark, rows in tried.items() if (mark == _BLANKS) == in_columns], options)
 
 
 def _is_in_table(name: str) -> bool:
@@ -110,25 +130,39 @@ def _split(line: str, delimiter: str) -> list[str]:
     return line.split(delimiter)
 
 
-def _read_blocks(text: IO[str], delimiter: str, layout: Layout) -> Iterator[Table]:
-    for _ in range(layout.first_row):
-        text.readline(_LONGEST_LINE)
-    number, ended = layout.first_row + 1, True
-    tail: list[str] = []
+def _blocks(text: IO[str], number: int) -> Iterator[tuple[list[str], bool]]:
+    """Lines from line `number` on, some thousands at a time, and whether the last of them has its line end."""
     while block := text.read(_BLOCK_CHARACTERS):
         block += (rest := text.readline(_LONGEST_LINE))
         if len(rest) == _LONGEST_LINE:
             raise LogError(
                 f"a line after line {number} is over {_LONGEST_LINE:,} characters long; export the log again"
             )
-        ended = block.endswith("\n")
-        lines = tail + block.replace("\0", "").removesuffix("\n").split("\n")
+        lines = block.replace("\0", "").removesuffix("\n").split("\n")
+        number += len(lines)
+        if number > MOST_ROWS + _TAIL_LINES:
+            raise LogError(f"it has more than {MOST_ROWS:,} rows, which is the limit; split it into shorter logs")
+        yield lines, block.endswith("\n")
+
+
+def _read_records(text: IO[str], layout: Layout, records: Records) -> Iterator[Table]:
+    number = 1
+    for lines, _ in _blocks(text, number):
+        yield layout.read(list(map(records.row, lines)), range(number, number + len(lines)))
+        number += len(lines)
+
+
+def _read_blocks(text: IO[str], layout: Layout, delimiter: str) -> Iterator[Table]:
+    for _ in range(layout.first_row):
+        text.readline(_LONGEST_LINE)
+    number, ended = layout.first_row + 1, True
+    tail: list[str] = []
+    for block, ended in _blocks(text, number):  # noqa: B007
+        lines = tail + block
         lines, tail = lines[:-_TAIL_LINES], lines[-_TAIL_LINES:]
         if lines:
             yield from _read_lines(lines, number, delimiter, layout)
         number += len(lines)
-        if number > MOST_ROWS:
-            raise LogError(f"it has more than {MOST_ROWS:,} rows, which is the limit; split it into shorter logs")
     yield _read_tail(tail, number, delimiter, layout, ended)
 
 

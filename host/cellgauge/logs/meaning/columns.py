@@ -1,14 +1,18 @@
 """Which of a header's columns plays which role."""
 
 from collections.abc import Sequence
+from difflib import get_close_matches
 
+from cellgauge.logs.meaning.makers import maker_of, squashed
 from cellgauge.logs.meaning.names import LOOSE_RANK, Meaning, direction_of, meaning, unit_in
+from cellgauge.logs.meaning.pack import cell_columns
 from cellgauge.logs.meaning.units import words
 from cellgauge.logs.options import NO_COLUMN, ReadOptions, override, suggestion
 from cellgauge.logs.table import Field, LogError, quoted
 
 REQUIRED_ROLES = ("time", "current", "voltage")
 _MOST_PER_ROLE = {"temperature": 32, "direction": 2}  # the first may be a dead sensor, or hold no labels
+_MOST_LISTED = 30
 
 
 def roles_named(names: Sequence[str], options: ReadOptions) -> set[str]:
@@ -31,6 +35,7 @@ def choose_fields(names: Sequence[str], options: ReadOptions) -> tuple[list[Fiel
             notes += _doubts(role, [names[index] for rank, index in ranked if rank == ranked[0][0]], ranked[0][0])
         for _, index in ranked[: _MOST_PER_ROLE.get(role, 1)]:
             fields.append(Field(index, names[index], role, candidates[index].unit, candidates[index].unknown_unit))
+    fields += [Field(at, names[at], "cell", unit_in(names[at], "cell")) for at in cell_columns(names, options)]
     return fields, notes
 
 
@@ -39,11 +44,19 @@ def missing_columns_error(names: Sequence[str], options: ReadOptions, place: str
     missing = [role for role in REQUIRED_ROLES if role not in roles_named(names, options)]
     if not missing:
         return LogError(f"{place}: the rows below this header hold no numbers in its columns; export the log again")
-    listed = ", ".join(quoted(name) for name in [name for name in names if name][:15])
-    return LogError(
-        f"{place}: no {' or '.join(missing)} column among {listed}; "
-        f"export the log with one, or name it with {override(f'columns.{missing[0]}', 'NAME')}"
-    )
+    taken = _candidates(names, options)
+    spare = [name for index, name in enumerate(names) if name and index not in taken]
+    filled = [name for name in names if name]
+    listed = ", ".join(map(quoted, filled[:_MOST_LISTED]))
+    listed += f" and {len(filled) - _MOST_LISTED} more" if filled[_MOST_LISTED:] else ""
+    cures = " and ".join(override(f"columns.{role}", _misspelling(role, spare) or "NAME") for role in missing)
+    cure = f"export the log with {'them' if missing[1:] else 'one'}"
+    cure += f", or name {'them' if missing[1:] else 'it'} with {cures}" if spare or len(filled) > 2 else ""
+    return LogError(f"{place}: no {' or '.join(missing)} column among {listed}; {cure}")
+
+
+def _misspelling(role: str, names: Sequence[str]) -> str | None:
+    return next((name for name in names if len(name) < 60 and get_close_matches(role, words(name), 1, 0.8)), None)
 
 
 def _doubts(role: str, best: list[str], rank: int) -> list[str]:
@@ -61,7 +74,10 @@ def _doubts(role: str, best: list[str], rank: int) -> list[str]:
 
 
 def _candidates(names: Sequence[str], options: ReadOptions) -> dict[int, Meaning]:
-    found = {index: each for index, name in enumerate(names) if (each := meaning(name))}
+    makers_own = maker.columns if (maker := maker_of(names)) else {}
+    named = {at: each for at, name in enumerate(names) if (each := makers_own.get(squashed(name)) or meaning(name))}
+    cells = cell_columns(names, options)
+    found = {index: each for index, each in named.items() if index not in cells}
     _settle_bare_t(names, found)
     overruled = set(options.columns)
     if overruled & {"counter", "charged", "discharged"}:
@@ -71,12 +87,14 @@ def _candidates(names: Sequence[str], options: ReadOptions) -> dict[int, Meaning
     found = {index: each for index, each in found.items() if each.role not in overruled}
     for role, wanted in options.columns.items():
         if wanted != NO_COLUMN and (index := _index_of(wanted, names)) is not None:
-            known = meaning(names[index])
+            known = named.get(index)
             found[index] = Meaning(
                 role, -1, known.unit if known and known.role == role else unit_in(names[index], role)
             )
     if "time" not in options.columns:
         _promote_stamp(found)
+    if cells and "voltage" not in options.columns and not any(each.role == "voltage" for each in found.values()):
+        found.setdefault(cells[0], Meaning("voltage", 0))  # it stands in until the cells are added up
     return found
 
 

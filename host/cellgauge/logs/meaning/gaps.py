@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.ground.records import Floats, Log, Mask
-from cellgauge.logs.series import counted
+from cellgauge.logs.series import counted, without_markers
 
 _JUMP = 5  # a gap is this many times longer than each of the intervals just before it
 _INTERVALS_BEFORE = 3
@@ -50,7 +50,7 @@ def net_charge_ah(log: Log) -> Floats:
     if log.net_charge_ah is not None:
         return log.net_charge_ah
     dt_s = np.where(find_gaps(log), 0, np.diff(log.time_s, prepend=log.time_s[0]))
-    return np.cumsum(log.current_a * dt_s) / 3600
+    return np.cumsum(without_markers(log.current_a) * dt_s) / 3600
 
 
 def gap_notes(log: Log) -> list[str]:

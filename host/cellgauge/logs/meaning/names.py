@@ -67,7 +67,11 @@ _TEMPERATURE = re.compile(
     r"(?<!at)temp(?!s\b|o\b)|therm|\bntc|\btc? ?\d+\b|^t ?(cell|bat|surf|amb|avg|mean)|温度|온도|темп"
 )
 _AMBIENT = re.compile(r"amb|chamber|environment|\benv|\bev ?temp|room|oven|station|\bair|umgebung|环境")
-_NOT_THE_CELL = re.compile(r"\bset|limit|target|control|circuit|cpu|board|mcu|\bdie\b|\bdt\b|delta|rise|start|\bend")
+_NOT_THE_CELL = re.compile(
+    r"\bset|limit|target|control|circuit|cpu|board|mcu|\bdie\b|\bdt\b|delta|rise|start|\bend"
+    r"|\bmos|mosfet|fet\b|motor|\besc|pcb|\bimu|baro"
+)
+_PACK_VOLTAGE = re.compile("[vu](tot|total|sum|stack|ges)|(tot|total|sum|stack)[vu]")
 _ON_THE_CELL = re.compile("surf|cell|batt")
 _BRACKETED = re.compile(r"[(\[{]([^(\[{]*?)[)\]}]")
 _VAGUE_WITHOUT_UNIT = {"test", "charge", "charged", "discharge", "discharged"}
@@ -79,6 +83,7 @@ QUANTITIES = {
     "stamp": "time",
     "current": "current",
     "voltage": "voltage",
+    "cell": "voltage",
     "temperature": "temperature",
     "ambient": "temperature",
     "counter": "counter",
@@ -110,6 +115,10 @@ def unit_in(name: str, role: str) -> str | None:
         return None
     pieces = [*_BRACKETED.findall(name), re.split("[/#,]", name)[-1], *words(name)[-1:]]
     return next(filter(None, (unit_named(piece, QUANTITIES[role]) for piece in pieces)), None)
+
+
+def mentions_temperature(name: str) -> bool:
+    return _TEMPERATURE.search(" ".join(words(name))) is not None
 
 
 def _from_table(name: str) -> Meaning | None:
@@ -172,7 +181,7 @@ def _loose(name: str) -> Meaning | None:
     for role in _LOOSE_WORDS:
         if name.count("/") < 2 and not re.search(r"\(.*/", name) and (unit := unit_in(name, role)):
             return Meaning(role, LOOSE_RANK + 1, unit)
-    return None
+    return Meaning("voltage", LOOSE_RANK + 2) if _PACK_VOLTAGE.fullmatch(spaced.replace(" ", "")) else None
 
 
 @lru_cache(maxsize=4096)

@@ -7,9 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.ground.records import Floats
+from cellgauge.logs.series import stretches
 
 _ROWS_EXAMINED = 300_000
 _SMALLEST_RESPONSE_V = 0.001
+_SMALLEST_TREND_V = 0.02
+_PLAIN_TREND_V = 0.3
+_SETTLING_ROWS = 5  # a meter's filter, or a contact just made
+_LASTING_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -18,13 +23,17 @@ class Response:
     beyond_doubt: bool = False
     mixed: bool = False  # many clear steps go each way
     volts_per_unit: float | None = None  # the resistance, if the current is in amperes
+    conflicting: bool = False  # the steps and the long trend disagree
+    trend_v: float = 0.0  # how far the voltage drifts under one load
 
 
 def voltage_response(current: Floats, voltage_v: Floats) -> Response:
-    """From the steps in the current where there are any, else from the voltage's drift under a steady one."""
+    """From the steps in the current, and from the voltage's long trend under a steady one, which outweighs blips."""
     if len(current) < 3 or not current.any():
         return Response()
     drift = _drift(current, voltage_v)
+    drift = drift if drift.sign else _drift_of_each_load(current, voltage_v)
+    current, voltage_v = _aligned(current, voltage_v)
     # Some loggers read the voltage a row late, and some cyclers ramp the current over many rows.
     steps = _steps(current, voltage_v, (1, 2))
     if not steps.beyond_doubt and (ramps := _steps(current, voltage_v, (8,))).sign and steps.sign in (0, ramps.sign):
@@ -33,9 +42,34 @@ def voltage_response(current: Floats, voltage_v: Floats) -> Response:
         return replace(drift, mixed=steps.mixed)
     if steps.sign == drift.sign:
         return replace(steps, beyond_doubt=True)
-    if drift.beyond_doubt:  # a sparse log can miss the plunge to cut-off, and then the rest after it looks like a fall
-        return replace(steps, sign=drift.sign, beyond_doubt=False)
-    return steps
+    if not drift.sign:
+        return steps
+    # A sparse log can miss the plunge to cut-off, and then the rest after it looks like a fall.
+    # A cell that warms under load does drift the wrong way, but by less than its step.
+    stands = not drift.beyond_doubt and steps.sign * _lasting_step_v(current, voltage_v) > drift.trend_v
+    return replace(steps, sign=steps.sign if stands else drift.sign, beyond_doubt=False, conflicting=True)
+
+
+def _aligned(current: Floats, voltage_v: Floats) -> tuple[Floats, Floats]:
+    """Shifted by a row, where the voltage plainly moves a row after the current or before it.
+
+    Under a load that changes on every row, a late voltage would otherwise seem to answer the wrong way.
+    """
+    step, step_v = np.diff(current[:_ROWS_EXAMINED]), np.diff(voltage_v[:_ROWS_EXAMINED])
+    if np.count_nonzero(np.abs(step) > 0.1 * np.abs(current).max()) < 20:
+        return current, voltage_v
+    level, late, early = abs(step @ step_v), abs(step[:-1] @ step_v[1:]), abs(step[1:] @ step_v[:-1])
+    if max(late, early) < 1.25 * level:
+        return current, voltage_v
+    return (current[:-1], voltage_v[1:]) if late > early else (current[1:], voltage_v[:-1])
+
+
+def _lasting_step_v(current: Floats, voltage_v: Floats) -> float:
+    """The voltage's answer to a rise in the current, by the steps that last some rows and are past the opening."""
+    if len(current) <= _SETTLING_ROWS + _LASTING_ROWS or not current[_SETTLING_ROWS:].any():
+        return 0
+    _, step, step_v, _ = _steps_over(current[_SETTLING_ROWS:], voltage_v[_SETTLING_ROWS:], _LASTING_ROWS)
+    return float(step @ step_v / np.abs(step).sum()) if abs(_lead(step * step_v)) > 0.8 else 0
 
 
 def _steps(current: Floats, voltage_v: Floats, spans: tuple[int, ...]) -> Response:
@@ -91,8 +125,33 @@ def _drift(current: Floats, voltage_v: Floats) -> Response:
         np.median(voltage_v[at : at + fifth]) for at in (0, (len(voltage_v) - fifth) // 2, len(voltage_v) - fifth)
     )
     rise_v = end_v - start_v
-    if abs(rise_v) < max(0.02, 3 * np.median(np.abs(np.diff(voltage_v)))) or (end_v - middle_v) / rise_v < 0.25:
+    if (
+        abs(rise_v) < max(_SMALLEST_TREND_V, 3 * np.median(np.abs(np.diff(voltage_v))))
+        or (end_v - middle_v) / rise_v < 0.25
+    ):
         return Response()
     # Iron phosphate is flat but for its two ends.
     end_to_end_v = np.sign(rise_v) * (np.median(voltage_v[-3:]) - np.median(voltage_v[:3]))
-    return Response(int(np.sign(rise_v * current.sum())), bool(max(abs(rise_v), end_to_end_v) > 0.3))
+    is_plain = max(abs(rise_v), end_to_end_v) > _PLAIN_TREND_V
+    return Response(int(np.sign(rise_v * current.sum())), bool(is_plain), trend_v=float(abs(rise_v)))
+
+
+def _drift_of_each_load(current: Floats, voltage_v: Floats) -> Response:
+    """The same for a log that goes both ways: each steady load has a vote, the size of its drift between its edges."""
+    least = 0.1 * np.abs(current).max()
+    first, last = stretches((np.abs(current[1:]) > least) & (np.abs(np.diff(current)) < least))
+    first, rows = first[last - first >= 5], (last - first)[last - first >= 5]
+    start, middle, end = first + (rows + 4) // 5, first + rows // 2, first + 4 * rows // 5
+    rise_v, late_rise_v = voltage_v[end] - voltage_v[start], voltage_v[end] - voltage_v[middle]
+    cells = max(float(np.median(voltage_v[:_ROWS_EXAMINED])) / 4.2, 1)
+    noise_v = np.median(np.abs(np.diff(voltage_v[:_ROWS_EXAMINED])))
+    counts = (
+        (np.abs(current[end] - current[start]) < 0.2 * np.abs(current[start]))
+        & (np.abs(rise_v) > max(cells * _SMALLEST_TREND_V, 3 * noise_v))
+        & (late_rise_v * rise_v > 0.25 * rise_v**2)
+    )
+    votes = (rise_v * np.sign(current[start]))[counts]
+    if abs(_lead(votes)) < 0.8:
+        return Response()
+    trend_v = float(np.abs(votes).max())
+    return Response(int(np.sign(votes.sum())), trend_v > cells * _PLAIN_TREND_V, trend_v=trend_v)

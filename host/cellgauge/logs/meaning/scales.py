@@ -47,7 +47,10 @@ def declared_scale(field: Field, options: ReadOptions) -> Scale:
         return Scale(replace(field, unit=options.units[quantity]), options.units[quantity], True)
     if field.unknown_unit and quantity in ("current", "voltage"):
         cure = override(f"units.{quantity}", *UNIT_CHOICES[quantity])
-        raise LogError(f"{quoted(field.name)} is in an unknown unit, {quoted(field.unknown_unit)}; give it with {cure}")
+        raise LogError(
+            f"{quoted(field.name)} is in an unknown unit, {quoted(field.unknown_unit)}; give it with {cure}, "
+            "or as a factor such as 0.01"
+        )
     return Scale(field, field.unit or base_unit(quantity))
 
 

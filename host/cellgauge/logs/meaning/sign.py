@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from cellgauge.ground.records import Floats, Mask
+from cellgauge.logs.meaning.makers import maker_of
 from cellgauge.logs.meaning.response import Response, voltage_response
 from cellgauge.logs.options import NO_COLUMN, ReadOptions, override
 from cellgauge.logs.series import hold_last, stretches
@@ -34,33 +35,43 @@ def charge_positive(current: Floats, voltage_v: Floats, table: Table, options: R
             return signed
 
     response = voltage_response(current, voltage_v)
-    declared = _BDF_CURRENT.fullmatch(table.field_of("current").name) is not None
+    declared, declarer = _declared_sign(table)
     if one_sided and not declared and directions is None:
-        one_way = (response.beyond_doubt and not response.mixed) or _runs_one_way(voltage_v[loaded])
+        has_trend = response.beyond_doubt or response.conflicting
+        one_way = (has_trend and not response.mixed) or _runs_one_way(voltage_v[loaded])
         if (by_load := _signed_by_load(current, voltage_v, loaded, table, one_way)) is not None:
             notes.append(f"the current has no sign: signed each load by how it moves the voltage; {_CURE} overrides")
             return by_load
         if response.mixed:
             notes.append(f"warning: the current has one sign, but the voltage answers both ways; {_NAME_DIRECTIONS}")
     labelled = 0 if directions is None else _agreement(directions[loaded], current[loaded])
-    return -current if _is_reversed(response, labelled, source, declared, notes) else current
+    stated = (labelled, source) if labelled else (declared, declarer)
+    return -current if _is_reversed(response, *stated, notes) else current
 
 
-def _is_reversed(response: Response, labelled: int, source: str, declared: bool, notes: list[str]) -> bool:
-    """What a file declares, by its labels or by being BDF, stands unless the voltage leaves no doubt."""
-    sign = labelled
-    if response.beyond_doubt or not (labelled or declared):
-        sign, source = response.sign, "the voltage's response"
-    if sign < 0:
-        found = "discharge is positive"
-        if declared:
-            found = f"warning: against its BDF header, {found}"
-        elif not (labelled or response.beyond_doubt):
-            found = "warning: on little evidence, discharge seems positive"
-        notes.append(f"{found} in the file, by {source}: flipped the current's sign; {_CURE} overrides")
-    elif response.sign < 0:
-        notes.append(f"warning: the voltage hints that discharge is positive, against the file; {_CURE} settles it")
-    elif sign == 0 and not declared:
+def _declared_sign(table: Table) -> tuple[int, str]:
+    if maker := maker_of(table.names):
+        return maker.sign, f"{maker.name}'s convention"
+    return (1, "its BDF header") if _BDF_CURRENT.fullmatch(table.field_of("current").name) else (0, "")
+
+
+def _is_reversed(response: Response, stated: int, source: str, notes: list[str]) -> bool:
+    """What a file states, by its labels, its maker or being BDF, stands unless the voltage leaves no doubt."""
+    sign = response.sign if response.beyond_doubt or not stated else stated
+    found = f"{'discharge' if sign < 0 else 'charge'} is positive in the file"
+    done = "flipped the current's sign" if sign < 0 else "kept the current's sign"
+    if stated and sign != stated:
+        notes.append(f"warning: against {source}, {found}, by the voltage's response: {done}; {_CURE} overrides")
+    elif response.sign == -sign != 0:
+        notes.append(f"warning: the voltage hints otherwise, but {found}, by {source}: {done}; {_CURE} settles it")
+    elif response.conflicting and not stated:
+        doubt = "the voltage's steps and its long trend disagree on the sign"
+        notes.append(f"warning: {doubt}; it seems that {found}: {done}; {_CURE} settles it")
+    elif sign < 0:
+        doubt = "" if stated or response.beyond_doubt else "warning: on little evidence, "
+        source = source or "the voltage's response"
+        notes.append(f"{doubt}{found}, by {source}: {done}; {_CURE} overrides")
+    elif sign == 0:
         notes.append(f"nothing in the log shows the current's sign: assumed charge positive; {_CURE} settles it")
     return sign < 0
 

@@ -5,6 +5,7 @@ import unicodedata
 from typing import TypeVar
 
 from cellgauge.ground.records import Floats
+from cellgauge.logs.options import split_unit
 
 # Each unit's size in seconds, amperes, volts, degrees Celsius or ampere-hours, and how headers spell it.
 _UNITS: dict[str, dict[str, tuple[float, str]]] = {
@@ -49,7 +50,8 @@ SPELLINGS = {
 
 
 def size(quantity: str, unit: str) -> float:
-    return _UNITS[quantity][unit][0]
+    factor, named = split_unit(quantity, unit)
+    return factor * _UNITS[quantity][named][0]
 
 
 def base_unit(quantity: str) -> str:
@@ -59,11 +61,13 @@ def base_unit(quantity: str) -> str:
 def to_base(values: _Values, quantity: str, unit: str) -> _Values:
     if unit == base_unit(quantity):
         return values
-    return (values - _FREEZING.get(unit, 0)) * size(quantity, unit)
+    factor, named = split_unit(quantity, unit)
+    return (values * factor - _FREEZING.get(named, 0)) * size(quantity, named)
 
 
 def from_base(value: float, quantity: str, unit: str) -> float:
-    return value / size(quantity, unit) + _FREEZING.get(unit, 0)
+    factor, named = split_unit(quantity, unit)
+    return (value / size(quantity, named) + _FREEZING.get(named, 0)) / factor
 
 
 def words(text: str) -> list[str]:

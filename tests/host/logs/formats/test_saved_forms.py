@@ -113,9 +113,9 @@ def test_a_row_with_a_stray_time_is_left_out(read, time):
             {"columns": {"time": "1", "current": "x", "voltage": "y"}},
         ),
         (
-            text("time,current,Cell1 Voltage,Cell2 Voltage", "{r.s},{r.a},3.3,{r.v}"),
+            text("time,current,Supply Voltage,Probe Voltage", "{r.s},{r.a},3.3,{r.v}"),
             "--column voltage=NAME",
-            {"columns": {"voltage": "cell2 voltage"}},
+            {"columns": {"voltage": "probe voltage"}},
         ),
         (
             text("", "{r.number},{r.s},{r.v},{r.a}"),
