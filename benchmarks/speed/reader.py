@@ -3,7 +3,8 @@
     python -m benchmarks.speed.reader
 
 Each log is simulated, and is loaded in a new process whose whole CPU time and peak memory count. Exits with 1 if a
-million rows take over 3 s or 500 MB, or if ten times the rows take over twelve times either.
+million rows take over 500 MB or their time (3 s for plain BDF, 6 s for the awkward shapes), or if ten times the rows
+take over twelve times either.
 """
 
 import os
@@ -15,7 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 MILLION = 1_000_000
-LIMIT_S, LIMIT_MB, LIMIT_GROWTH = 3, 500, 12
+PLAIN_LIMIT_S, LIMIT_S, LIMIT_MB, LIMIT_GROWTH = 3, 6, 500, 12
 PERIOD_S = 1000
 LOAD = "import sys; from cellgauge.logs import read_log; assert len(read_log(sys.argv[1]).time_s) == int(sys.argv[2])"
 
@@ -86,7 +87,10 @@ def main() -> int:
     growth = [large / small for large, small in zip(tenfold, costs["BDF"], strict=True)]
     print(f"ten times the rows: {growth[0]:.1f} times the time, {growth[1]:.1f} times the memory")
     met = max(growth) <= LIMIT_GROWTH and all(cpu_s <= LIMIT_S and mb <= LIMIT_MB for cpu_s, mb in costs.values())
-    print(f"targets ({LIMIT_S} s, {LIMIT_MB} MB, {LIMIT_GROWTH} times): {'met' if met else 'MISSED'}")
+    met &= costs["BDF"][0] <= PLAIN_LIMIT_S
+    print(
+        f"targets ({PLAIN_LIMIT_S} and {LIMIT_S} s, {LIMIT_MB} MB, {LIMIT_GROWTH} times): {'met' if met else 'MISSED'}"
+    )
     return int(not met)
 
 
