@@ -15,19 +15,14 @@ from cellgauge.ground.messages import printable
 from cellgauge.ground.records import Cell, Log
 from cellgauge.logs import ReadOptions
 from cellgauge.logs.meaning.gaps import net_charge_ah
-from cellgauge.runs.sampling import ROOM_TEMPERATURE_C
+from cellgauge.runs.temperatures import assumed_temperature
 from cellgauge.runs.truth import UnknownSocError, first_voltage_at_rest_v
 from cellgauge_shared.errors import CellgaugeError
 
 _VOLTAGE_STEP_V = 0.05
-_TEMPERATURE_IN_NAME = re.compile(
-    r"(?i)(?:^|[^a-z\d.])(?P<minus>(?<![a-z\d]-)-|(?<=[a-z\d][_ -])-|n|m|minus|neg)?(?P<degrees>\d{1,2})"
-    r"(?P<unit>[ _]?(?:deg(?:rees)?[ _]?c?|°c?|dc|oc)|c)(?![a-z])"
-)
 _NO_CELL_NAME = re.compile(
     r"(?i)|(raw|log|data|test|export|sample|result|csv|download|document)s?|desktop|home|te?mp|[-n]?\d+ ?(deg|°)?c"
 )
-_TEMPERATURE_CODE = re.compile(r"(?:^|_)([NP])(\d[05])(?:_|$)")  # as in N05 and P25
 
 
 @dataclass(frozen=True)
@@ -87,10 +82,9 @@ def _log_entry(log: Log, cell: Cell, options: ReadOptions, folder: Path) -> tupl
     lines = ["[[log]]", f"path = {_string(_path_from(folder, log.path))}", *_option_lines(options)]
     entry = LogEntry(log.path, options, None, None, None)
     if log.surface_temperature_c is None and log.ambient_temperature_c is None:
-        named_c = temperature_in_name(log.path)
-        entry = replace(entry, temperature_c=ROOM_TEMPERATURE_C if named_c is None else named_c)
-        source = "the log records none" if named_c is None else "from the file's name; the log records none"
-        lines.append(f"temperature_c = {entry.temperature_c:g}  # GUESS: {source}")
+        celsius, reason = assumed_temperature(log.path)
+        entry = replace(entry, temperature_c=celsius)
+        lines.append(f"temperature_c = {celsius:g}  # GUESS: {reason}; the log records none")
     try:
         try:
             run = checked_run(log, cell, entry)
@@ -122,18 +116,6 @@ def _initial_soc(log: Log, cell: Cell) -> tuple[float, str] | None:
         and change_pct[emptiest] < -5
     ):
         return min(round(-change_pct[emptiest], 1), 100), "counted back from where it reaches the lowest voltage"
-    return None
-
-
-def temperature_in_name(path: Path) -> float | None:
-    """The temperature in a name such as dst_25C, n10degC or OCV_N05. A C-rate such as 1C is none."""
-    for name in (path.stem, path.parent.name):
-        for found in _TEMPERATURE_IN_NAME.finditer(name):
-            degrees = int(found["degrees"])
-            if found["unit"].lower() != "c" or found["minus"] or degrees == 0 or degrees >= 10:
-                return -degrees if found["minus"] else degrees
-        if code := _TEMPERATURE_CODE.search(name):
-            return -int(code[2]) if code[1] == "N" else int(code[2])
     return None
 
 

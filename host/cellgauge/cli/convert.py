@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from cellgauge.cli.options.output import Force
 from cellgauge.cli.options.reader import with_read_options
 from cellgauge.logs import ReadOptions, read_log
 
@@ -15,15 +16,16 @@ def command(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="OUT.csv", help="The file to write; - is standard output.")
     ],
+    force: Force = False,
     *,
     read_options: ReadOptions,
 ) -> None:
     """Write a log as Battery Data Format CSV, row for row, and say what was inferred or left out."""
-    from cellgauge.ground.files import refuse_overwriting_input, write_whole
+    from cellgauge.ground.files import CONVERTED_LOG, check_output, write_whole
     from cellgauge.ground.messages import say
     from cellgauge.logs.bdf import format_bdf
 
-    refuse_overwriting_input(output, log_file)
+    check_output(output, CONVERTED_LOG, log_file, force=force)
     log = read_log(log_file, read_options)
     for note in log.notes:
         say(f"{log_file.name}: {note}")

@@ -1,10 +1,13 @@
 """`cellgauge demo`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from cellgauge.cli.options.output import Force
+from cellgauge.ground.files import MODEL, REPORT, FileKind, check_output
 from cellgauge.ground.messages import printable
 from cellgauge_shared.errors import CellgaugeError
 
@@ -16,11 +19,13 @@ def command(
     image: Annotated[
         Path | None, typer.Option(metavar="FILE.uf2", help="The MicroPython image that the emulated Pico boots.")
     ] = None,
+    force: Force = False,
 ) -> None:
     """Train, evaluate and run an emulated Pico on simulated sample logs."""
     from cellgauge.demo import run_demo
     from cellgauge.scoring.tables import format_ranking
 
+    _check_folder(output, force)
     demo = run_demo(output, image)
     figures = demo.replay.figures
     print(f"\n{format_ranking(demo.evaluation)}\n")
@@ -33,3 +38,15 @@ def command(
     print(printable(f"Report: {demo.report.resolve()}"))
     if not demo.replay.agrees:
         raise CellgaugeError("the emulated Pico and the host disagree; see the report, and try another --image")
+
+
+def _check_folder(folder: Path, force: bool) -> None:
+    """The demo's other files have "simulated" in their names; a user's own may well be called as these are."""
+    from cellgauge import samples
+
+    if folder.is_file():
+        raise CellgaugeError(f"{folder}: is a file; give -o a folder")
+    title = samples.CELL_FILE.read_bytes().splitlines()[0]
+    cell_file = FileKind("the demo's cell file", re.escape(title))
+    for name, kind in (("report.html", REPORT), ("simulated.cgm", MODEL), ("samples/cell.toml", cell_file)):
+        check_output(folder / name, kind, force=force)

@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from cellgauge.cli.options.gauge import InitialSoc, LogsArgument, ModelArgument, Temperature
+from cellgauge.cli.options.output import Force
 from cellgauge.cli.options.reader import with_read_options
-from cellgauge.ground.files import refuse_overwriting_input, write_whole
+from cellgauge.ground.files import ESTIMATES, check_output, write_whole
 from cellgauge.ground.messages import progress, say
 from cellgauge.logs.options import ReadOptions
 from cellgauge_shared.errors import CellgaugeError
@@ -25,6 +26,7 @@ def command(
     method: Annotated[str, typer.Option(metavar="M", help=f"One of {', '.join(METHOD_NAMES)}.")] = DEFAULT_METHOD,
     initial_soc: InitialSoc = None,
     temperature: Temperature = None,
+    force: Force = False,
     *,
     read_options: ReadOptions,
 ) -> None:
@@ -32,11 +34,13 @@ def command(
     from cellgauge.logs import read_log
     from cellgauge.model.modelfile import load_model
     from cellgauge.runs import samples
+    from cellgauge.runs.misfits import misfits
+    from cellgauge.scoring.evaluation import cell_of
     from cellgauge.scoring.readings import estimate, estimate_csv
 
     targets = _targets(logs, output)
     for target in targets:
-        refuse_overwriting_input(target, Path(model_name), *logs)
+        check_output(target, ESTIMATES, Path(model_name), *logs, force=force)
     model = load_model(model_name)
     create_estimator(method, model)  # refuse a wrong method before the logs are read
 
@@ -46,7 +50,7 @@ def command(
         log = read_log(path, read_options)
         measured = samples(log, temperature_c=temperature)
         fed.append((log.time_s, measured))
-        if notes := dict.fromkeys((*log.notes, *measured.notes)):
+        if notes := dict.fromkeys((*log.notes, *measured.notes, *misfits(log, cell_of(model)))):
             say(f"{path}: {'; '.join(notes)}")
     with progress("estimating", sum(len(measured) for _, measured in fed)) as advance:
         finished = 0

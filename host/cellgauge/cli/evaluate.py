@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from cellgauge.cli.options.gauge import InitialSoc, LogsArgument, ModelArgument, Temperature, within
+from cellgauge.cli.options.gauge import InitialSoc, ModelArgument, Temperature, within
+from cellgauge.cli.options.output import Force
 from cellgauge.cli.options.reader import with_read_options
-from cellgauge.ground.files import refuse_overwriting_input, write_whole
+from cellgauge.ground.files import REPORT, check_output, write_whole
 from cellgauge.ground.messages import progress, say
 from cellgauge.logs.options import ReadOptions
 from cellgauge_shared.errors import CellgaugeError
@@ -29,7 +30,7 @@ _GAIN = _number("FACTOR", 0.1, 10, "", "Multiply the measured current by this; 0
 @with_read_options
 def command(
     model_name: ModelArgument,
-    logs: LogsArgument,
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="Logs, or a cell file that lists them.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")] = False,
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a report with plots.")] = None,
     method: Annotated[list[str] | None, typer.Option(metavar="M", help="Only this method; repeatable.")] = None,
@@ -42,32 +43,25 @@ def command(
     offset_ma: Annotated[float, _OFFSET] = 0,
     gain: Annotated[float, _GAIN] = 1,
     seed: Annotated[int, _number("N", 0, 2**31, "", "The seed of the noise.")] = 0,
+    force: Force = False,
     *,
     read_options: ReadOptions,
 ) -> None:
     """Score every method against the true SOC of logs, as they are or disturbed."""
-    from cellgauge.logs import read_log
+    from cellgauge.cell.listing import listed_logs, read_run
     from cellgauge.model.modelfile import load_model
-    from cellgauge.runs import prepare_run
-    from cellgauge.runs.truth import UnknownSocError
     from cellgauge.scoring.disturbances import Disturbance
     from cellgauge.scoring.evaluation import cell_of, evaluate
     from cellgauge.scoring.tables import format_evaluation
 
+    model = load_model(model_name)
+    listed = listed_logs(logs, cell_of(model), read_options, temperature, true_soc)
     if report:
         if str(report) == "-":
             raise CellgaugeError("--report -: standard output carries the scores; give the report a file name")
-        refuse_overwriting_input(report, Path(model_name), *logs)
-    model = load_model(model_name)
+        check_output(report, REPORT, Path(model_name), *logs, *(entry.path for _, entry in listed), force=force)
     methods = [name.strip() for names in method or () for name in names.split(",")]
-    runs = []
-    for path in logs:
-        log = read_log(path, read_options)
-        try:
-            runs.append(prepare_run(log, cell_of(model), temperature_c=temperature, initial_soc_pct=true_soc))
-        except UnknownSocError as error:
-            # Its own cure names the cell file's key, which here would be mistaken for --initial-soc.
-            raise UnknownSocError(f"{str(error).rpartition(';')[0]}; give its starting SOC with --true-soc") from None
+    runs = [read_run(cell, entry) for cell, entry in listed]
     for run in runs:
         say(f"{run.name}: {'; '.join(run.notes)}")
     disturbance = Disturbance(initial_soc, late_start, noise_mv / 1000, noise_ma / 1000, offset_ma / 1000, gain, seed)

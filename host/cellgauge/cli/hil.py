@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from cellgauge.cli.options.gauge import InitialSoc, ModelArgument, Temperature, within
+from cellgauge.cli.options.output import Force
 from cellgauge.cli.options.reader import with_read_options
-from cellgauge.ground.files import refuse_overwriting_input, write_whole
+from cellgauge.ground.files import ESTIMATES, REPORT, check_output, write_whole
 from cellgauge.ground.messages import progress, say
 from cellgauge.logs.options import ReadOptions
 from cellgauge_shared.errors import CellgaugeError
@@ -61,6 +62,7 @@ def command(
     reference_error: Annotated[float, _REFERENCE] = 0,
     reset_at: Annotated[list[float] | None, _RESET_AT] = None,
     seed: Annotated[int, _number("N", 0, 2**31, "", "The seed of the noise.")] = 0,
+    force: Force = False,
     *,
     read_options: ReadOptions,
 ) -> None:
@@ -70,6 +72,8 @@ def command(
     from cellgauge.logs import read_log
     from cellgauge.model.modelfile import load_model
     from cellgauge.runs import samples
+    from cellgauge.runs.misfits import misfits
+    from cellgauge.scoring.evaluation import cell_of
     from cellgauge.scoring.readings import estimate_csv
     from cellgauge_hil.bench.front_end import SensorFaults
     from cellgauge_hil.links.serial_port import open_link
@@ -78,14 +82,16 @@ def command(
         _refuse_with_port(
             board=board, image=image, adc_faults=adc_faults, reference_error=reference_error, reset_at=reset_at
         )
-    _check_outputs(output, report, as_json, Path(model_name), log_path)
+    _check_outputs(
+        output, report, as_json, force, Path(model_name), log_path, Path(board or log_path), image or log_path
+    )
     model = load_model(model_name)
     methods = list(dict.fromkeys(name.strip() for name in method.split(",")))
     for name in methods:
         create_estimator(name, model)  # refuse a wrong method before a board is involved
     log = read_log(log_path, read_options)
     measured = samples(log, temperature_c=temperature)
-    if notes := dict.fromkeys((*log.notes, *measured.notes)):
+    if notes := dict.fromkeys((*log.notes, *measured.notes, *misfits(log, cell_of(model)))):
         say(f"{log_path}: {'; '.join(notes)}")
     faults = SensorFaults(noise_mv / 1000, noise_ma / 1000, offset_ma / 1000, reference_error, adc_faults)
 
@@ -129,13 +135,12 @@ def _refuse_with_port(**options: object) -> None:
             raise CellgaugeError(f"--{name.replace('_', '-')}: applies to the emulated Pico only; drop it or --port")
 
 
-def _check_outputs(output: Path | None, report: Path | None, as_json: bool, *inputs: Path) -> None:
+def _check_outputs(output: Path | None, report: Path | None, as_json: bool, force: bool, *inputs: Path) -> None:
     """A replay takes minutes, so what can be refused is refused before it."""
     if str(report) == "-" or (str(output) == "-" and as_json):
         raise CellgaugeError("-: standard output carries the figures; give a file name")
     if output and report and output.resolve() == report.resolve():
         raise CellgaugeError(f"{report}: is also the -o file; give each its own name")
-    for path in filter(None, (output, report)):
-        refuse_overwriting_input(path, *inputs)
-        if path.is_dir():
-            raise CellgaugeError(f"{path}: is a folder; give a file name")
+    for path, kind in ((output, ESTIMATES), (report, REPORT)):
+        if path:
+            check_output(path, kind, *inputs, force=force)

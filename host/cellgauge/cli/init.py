@@ -16,17 +16,18 @@ def command(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="CELL.toml", help="The cell file to write; - is standard output.")
     ] = Path("cell.toml"),
-    force: Annotated[bool, typer.Option("--force", help="Replace a cell file that is already there.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that is already there.")] = False,
     *,
     read_options: ReadOptions,
 ) -> None:
     """Draft a commented cell file from logs, and mark what had to be guessed."""
     from cellgauge.cell.drafting import draft_cell_file
-    from cellgauge.ground.files import refuse_overwriting_input, write_whole
+    from cellgauge.ground.files import CELL_FILE, check_output, refuse_overwriting_input, write_whole
     from cellgauge.ground.messages import progress, say
     from cellgauge.logs.series import counted
 
-    refuse_overwriting_input(output, *log_files)
+    refuse_overwriting_input(output, *log_files)  # here --force is routine, so it must not cost a log
+    check_output(output, CELL_FILE, force=force)
     logs = []
     with progress("reading logs", len(log_files)) as report:
         for path in dict.fromkeys(log_files):

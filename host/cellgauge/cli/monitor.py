@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from cellgauge.cli.options.board import PortOption
+from cellgauge.ground.files import FileKind, check_output
 from cellgauge_shared.errors import CellgaugeError
 
 
@@ -26,5 +27,7 @@ def command(
         raise CellgaugeError(f"--count {count}: out of range; give 1 or more")
     if str(record) == "-":
         raise CellgaugeError("--record -: standard output carries the view; name a file, or use --json")
+    if record and not record.exists():  # one that exists is continued or refused, never replaced
+        check_output(record, FileKind("a recording", b""))
     with suppress(KeyboardInterrupt):
         monitor(lambda: open_link(port), as_json=as_json, count=count, record=record)

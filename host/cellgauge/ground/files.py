@@ -23,6 +23,7 @@ MODEL = FileKind("a model", re.escape(MAGIC))
 UF2 = FileKind("a UF2 image", rb"UF2\n")
 REPORT = FileKind("a cellgauge report", rb"(?s)\s*<!doctype html>.*: cellgauge report</title>")
 ESTIMATES = FileKind("a file of estimates", rb"Test Time / s,SOC / %,")
+CELL_FILE = FileKind("a cell file", rb"(?s)#|.*\bcapacity_ah\b")
 CONVERTED_LOG = FileKind(
     "a converted log",
     rb"Test Time / s,Current / A,Voltage / V(,\w+ Temperature / degC|,Net Capacity / Ah|,Cell \d+ Voltage / V)*\n",

@@ -50,7 +50,9 @@ def replay_report(
         return render(model, None, featured, shown)
     tracks = {featured: board} | track(model, run, available_methods(model), initial_soc_pct)
     evaluation = Evaluation(model, (score_run(model, run, tracks),), Disturbance(initial_soc_pct))
-    shown = BoardReplay(run.name, method, run.time_s, board, run.soc_pct, figures, emulated, imposed)
+    shown = BoardReplay(
+        run.name, method, run.time_s, board, evaluation.results[0].run.soc_pct, figures, emulated, imposed
+    )
     return render(model, evaluation, featured, shown)
 
 

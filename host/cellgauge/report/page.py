@@ -15,9 +15,10 @@ from cellgauge.model.curves import ocv_and_resistance, predicted_voltage_v
 from cellgauge.model.modelfile import read_provenance
 from cellgauge.report import plots, verdict
 from cellgauge.runs.temperatures import SAME_TEMPERATURE_C, typical_temperature_c
-from cellgauge.scoring.evaluation import Evaluation, RunResult, Score, scored_rows
+from cellgauge.scoring.evaluation import Evaluation, RunResult, Score, is_from_data_sheet, scored_rows
 from cellgauge.scoring.readings import Track
 from cellgauge.scoring.stepping import OnProgress
+from cellgauge.scoring.tables import DISCHARGE_COLUMNS, discharge_cells
 from cellgauge_shared.methods import DEFAULT_METHOD, METHOD_NAMES
 from cellgauge_shared.model import Model, ModelError
 
@@ -53,7 +54,7 @@ def render(
     compared = _compared_methods(featured, ranking)
     logs = []
     for result in results:
-        logs.append((result, typical_temperature_c(result.run), _log_plots(model, result, compared)))
+        logs.append((result, verdict.temperature_text([result.run]), _log_plots(model, result, compared)))
         if on_progress:
             on_progress(len(logs) / (len(results) + 1))
     board_is_ranked = bool(ranking) and featured not in METHOD_NAMES  # then it is plotted with its log
@@ -68,6 +69,10 @@ def render(
         verdict=verdict.judge(evaluation, featured, board.figures if board else None, bool(board and board.emulated)),
         limits=verdict,
         logs=logs,
+        histories=[(result, _history_plots(model, result)) for result in results if result.history],
+        discharge_columns=DISCHARGE_COLUMNS,
+        discharge_cells=discharge_cells,
+        from_data_sheet=is_from_data_sheet(model),
         error_plots=_error_plots(evaluation.ranked_results, compared) if evaluation else [],
         board=board,
         board_plots=_board_plots(board) if board and not board_is_ranked else [],
@@ -106,7 +111,21 @@ def _log_plots(model: Model, result: RunResult, methods: Sequence[str]) -> list[
         Plot("SOC against truth", plots.soc_against_truth(run.time_s, run.soc_pct, featured, result.tracks[featured])),
         Plot("Error over time", plots.error_over_time(result, methods)),
     ]
-    return found + _voltage_plots(model, result.logged)
+    # Over a history the gauge has moved on from the model as filed, whose voltage then says nothing of it.
+    return found if result.history else found + _voltage_plots(model, result.logged)
+
+
+def _history_plots(model: Model, result: RunResult) -> list[Plot]:
+    history, time_s = result.history, result.run.time_s
+    assert history
+    found = [
+        Plot("Health", plots.health(time_s, history, model.capacity_ah)),
+        Plot("Charge delivered", plots.delivered(history)),
+    ]
+    if any(each.remaining_rmse_ah is not None for each in history.discharges):
+        found.append(Plot("Remaining charge against what the cell then gave", plots.remaining(time_s, history)))
+        found.append(Plot("Error of the remaining charge", plots.remaining_error(history)))
+    return found
 
 
 def _voltage_plots(model: Model, run: Run) -> list[Plot]:
@@ -160,9 +179,8 @@ def _untrained_temperatures(training_logs: Sequence[Mapping[str, Any]], results:
         return []
     low_c, high_c = min(trained_c), max(trained_c)
     return [
-        f"{result.run.name} is at {celsius:.0f} °C, outside the {low_c} to {high_c} °C of the training logs"
+        f"{result.run.name} is at {verdict.temperature_text([result.run])}, "
+        f"outside the {low_c} to {high_c} °C of the training logs"
         for result in results
-        if not low_c - SAME_TEMPERATURE_C
-        <= (celsius := typical_temperature_c(result.run))
-        <= high_c + SAME_TEMPERATURE_C
+        if not low_c - SAME_TEMPERATURE_C <= typical_temperature_c(result.run) <= high_c + SAME_TEMPERATURE_C
     ]

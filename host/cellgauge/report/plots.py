@@ -9,15 +9,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from cellgauge.ground.records import Floats
 from cellgauge.runs.temperatures import temperature_groups, typical_temperature_c
+from cellgauge.scoring.discharges import HistoryScore
 from cellgauge.scoring.evaluation import RunResult, scored_rows
 from cellgauge.scoring.readings import Track
 
 INK = "#1d2733"
 COLOURS = ("#0b6bcb", "#e08600", "#8e5bb5", "#2a9d6f")  # the first is the featured method's
 _GREY = "#5b6776"
+_PALE = "#9aa5b1"
 _COLD_TO_WARM = LinearSegmentedColormap.from_list("", ("#1b3f9e", "#1d9fd6", "#2a9d6f", "#e0a100", "#c62f1e"))
 _BUCKETS = 400
 _SVG_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "cellgauge"}
@@ -51,7 +54,7 @@ def error_over_time(result: RunResult, methods: Sequence[str]) -> str:
 
 def voltage_fit(time_s: Floats, measured_v: Floats, predicted_v: Floats) -> str:
     axes, time = _time_axes(time_s, "Voltage (V)")
-    _line(axes, time, measured_v, color="#9aa5b1", linewidth=1.6, label="measured")
+    _line(axes, time, measured_v, color=_PALE, linewidth=1.6, label="measured")
     _line(axes, time, predicted_v, color=COLOURS[0], linewidth=0.6, label="cell model")
     return _image(axes)
 
@@ -60,6 +63,45 @@ def difference(time_s: Floats, values: Floats, quantity: str, label: str) -> str
     axes, time = _time_axes(time_s, quantity)
     axes.axhline(0, color=_GREY, linewidth=0.6)
     _line(axes, time, values, color=COLOURS[0], linewidth=0.8, label=label)
+    return _image(axes)
+
+
+def health(time_s: Floats, history: HistoryScore, rated_ah: float) -> str:
+    axes, time = _time_axes(time_s, "Capacity (% of the model's)")
+    _line(axes, time, history.health_pct, color=COLOURS[0], linewidth=1.6, label=history.method)
+    if measured := [(each.end_s, 100 * each.capacity_ah / rated_ah) for each in history.discharges if each.capacity_ah]:
+        end_s, share_pct = np.array(measured).T
+        dots = (end_s - time_s[0]) / _time_unit(time_s)[1], share_pct
+        size = 4.5 if len(measured) < 60 else 2
+        axes.plot(*dots, "o", color=INK, markersize=size, clip_on=False, label="measured by a discharge")
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, (low + high) / 2 - 5), max(high, (low + high) / 2 + 5))
+    return _image(axes)
+
+
+def delivered(history: HistoryScore) -> str:
+    axes = _discharge_axes(history, "Delivered (Ah)")
+    whole = {each.number for each in history.discharges if each.from_full and each.to_cutoff}
+    heights = {each.number: each.delivered_ah for each in history.discharges}
+    _bars(axes, history, {at: ah for at, ah in heights.items() if at in whole}, "full to cut-off", COLOURS[0])
+    _bars(axes, history, {at: ah for at, ah in heights.items() if at not in whole}, "partial", _PALE)
+    return _image(axes)
+
+
+def remaining(time_s: Floats, history: HistoryScore) -> str:
+    axes, time = _time_axes(time_s, "Remaining (Ah)")
+    _line(axes, time, history.remaining_ah, color=COLOURS[0], linewidth=1, label=history.method)
+    _line(axes, time, history.true_remaining_ah, color=INK, linewidth=0.8, label="true")
+    axes.set_ylim(bottom=0)
+    return _image(axes)
+
+
+def remaining_error(history: HistoryScore) -> str:
+    axes = _discharge_axes(history, "RMS error (Ah)")
+    for learning, label, colour in ((True, "still learning", _PALE), (False, history.method, COLOURS[0])):
+        own = [each for each in history.discharges if each.learning == learning]
+        heights = {each.number: each.remaining_rmse_ah for each in own if each.remaining_rmse_ah is not None}
+        _bars(axes, history, heights, label, colour)
     return _image(axes)
 
 
@@ -81,7 +123,7 @@ def error_by_temperature(results: Sequence[RunResult], methods: Sequence[str]) -
 
 def error_by_soc(results: Sequence[RunResult], methods: Sequence[str]) -> str:
     axes = _axes("True SOC (%)", "RMSE (SOC points)")
-    truth = np.concatenate([result.run.soc_pct for result in results])
+    truth = np.concatenate([result.judged_soc_pct for result in results])
     rows = scored_rows(truth)
     tenth = np.minimum(truth[rows] // 10, 9).astype(int)
     counts = np.bincount(tenth)
@@ -119,9 +161,31 @@ def _axes(x_label: str, y_label: str) -> Axes:
     return axes
 
 
+def _discharge_axes(history: HistoryScore, y_label: str) -> Axes:
+    axes = _axes("Discharge", y_label)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_xlim(0.4, len(history.discharges) + 0.6)
+    axes.grid(visible=False, axis="x")
+    return axes
+
+
+def _bars(axes: Axes, history: HistoryScore, heights: Mapping[int, float], label: str, colour: str) -> None:
+    """By the discharges' numbers. One shape for them all keeps a long life light."""
+    if heights:
+        half = 0.4 if len(history.discharges) < 60 else 0.5
+        edges = [number + side for number in heights for side in (-half, half)]
+        tops = [top for height in heights.values() for top in (height, 0)]
+        axes.stairs(tops[:-1], edges, fill=True, color=colour, label=label)
+
+
+def _time_unit(time_s: Floats) -> tuple[str, int]:
+    span_h = (time_s[-1] - time_s[0]) / 3600
+    return ("days", 86400) if span_h > 120 else ("h", 3600) if span_h > 4 else ("min", 60)
+
+
 def _time_axes(time_s: Floats, y_label: str) -> tuple[Axes, Floats]:
     elapsed_s = time_s - time_s[0]
-    unit, seconds = ("h", 3600) if elapsed_s[-1] > 4 * 3600 else ("min", 60)
+    unit, seconds = _time_unit(time_s)
     axes = _axes(f"Time ({unit})", y_label)
     axes.margins(x=0)
     return axes, elapsed_s / seconds
@@ -137,7 +201,9 @@ def _line(axes: Axes, time: Floats, values: Floats, **style: object) -> None:
     """Keep each span's lowest and highest row, so that a long log stays light and loses no spike."""
     starts, rows = _bucket_starts(time), {0, len(time) - 1}
     for start, part in zip(starts, np.split(values, starts[1:]), strict=True):
-        rows |= {start + int(part.argmin()), start + int(part.argmax())}
+        rows.add(start + int(part.argmin()))  # a NaN, if there is one, which breaks the line
+        if np.isfinite(part).any():
+            rows |= {start + int(np.nanargmin(part)), start + int(np.nanargmax(part))}
     kept = sorted(rows)
     axes.plot(time[kept], values[kept], **style)  # type: ignore[arg-type]
 

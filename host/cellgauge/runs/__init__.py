@@ -23,6 +23,8 @@ def prepare_run(
     """`log` as a board would see it, with its true SOC. A log with no point of known SOC is an error."""
     seen = samples(log, temperature_c=temperature_c)
     soc_pct, truth_notes = true_soc_pct(log, cell, initial_soc_pct)
+    is_assumed = temperature_c is None and log.surface_temperature_c is None and log.ambient_temperature_c is None
+    doubts = [note for note in (*truth_notes, *log.notes) if note.startswith("warning: ") or "assumed" in note]
     return Run(
         name=log.path.name,
         kind=kind or classify(seen, cell.capacity_ah),
@@ -35,6 +37,10 @@ def prepare_run(
         fingerprint=fingerprint(log),
         log=log,
         notes=(*truth_notes, *seen.notes, *log.notes),
+        cell=cell,
+        initial_soc_pct=initial_soc_pct,
+        assumptions=(*(seen.notes if is_assumed else ()), *(note.removeprefix("warning: ") for note in doubts)),
+        temperature_is_assumed=is_assumed,
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from cellgauge.ground.records import Floats, Log
 from cellgauge.logs.meaning.gaps import find_gaps
 from cellgauge.logs.series import hold_last, stretches
+from cellgauge.runs.temperatures import assumed_temperature
 
-ROOM_TEMPERATURE_C = 25.0
 _FAST_INTERVAL_S = 0.75
 _SHORTEST_AVERAGED_S = 2  # a cycler's few extra rows at a change of step stay as they are
 
@@ -23,6 +23,7 @@ class Samples:
     voltage_v: Floats
     temperature_c: Floats
     notes: tuple[str, ...] = ()
+    cell_voltages_v: Floats | None = None  # of a series pack: rows by cells, from its negative end
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -32,7 +33,7 @@ def samples(log: Log, *, temperature_c: float | None = None) -> Samples:
     """Average the stretches logged faster than about 1 Hz to seconds, and keep other rows with their own times.
 
     No sample holds anything measured after its time. Of rows with the same time, the first stands for the interval.
-    `temperature_c` serves where the log records no temperature.
+    `temperature_c` serves where the log records no temperature; without it, one in the file's name does.
     """
     celsius, notes = _temperature_c(log, temperature_c)
     distinct = np.diff(log.time_s, prepend=-np.inf) > 0
@@ -48,7 +49,10 @@ def samples(log: Log, *, temperature_c: float | None = None) -> Samples:
         return np.where(as_logged, values[row], averaged)
 
     dt_s = np.where(find_gaps(log)[distinct][row], 0, np.diff(time_s, prepend=time_s[0]))
-    return Samples(time_s, dt_s, means(log.current_a), means(log.voltage_v), means(celsius), notes)
+    cells_v = log.cell_voltages_v
+    if cells_v is not None:
+        cells_v = np.column_stack([means(hold_last(volts)) for volts in cells_v.T])
+    return Samples(time_s, dt_s, means(log.current_a), means(log.voltage_v), means(celsius), notes, cells_v)
 
 
 def _sample_times_s(logged_s: Floats) -> Floats:
@@ -69,7 +73,6 @@ def _temperature_c(log: Log, given_c: float | None) -> tuple[Floats, tuple[str, 
         return hold_last(recorded), () if given_c is None else (unused,)
     if given_c is not None:
         return np.full(len(log.time_s), float(given_c)), ()
-    assumed = (
-        f"no temperature is recorded: assumed {ROOM_TEMPERATURE_C:.0f} °C (--temperature or temperature_c sets it)"
-    )
-    return np.full(len(log.time_s), ROOM_TEMPERATURE_C), (assumed,)
+    celsius, reason = assumed_temperature(log.path)
+    assumed = f"no temperature is recorded: assumed {celsius:g} °C, {reason} (--temperature or temperature_c sets it)"
+    return np.full(len(log.time_s), float(celsius)), (assumed,)

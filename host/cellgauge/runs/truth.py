@@ -39,7 +39,7 @@ def true_soc_pct(log: Log, cell: Cell, initial_soc_pct: float | None) -> tuple[F
         again = f" (and after {counted(len(ends) - 1, 'later charge')})" if ends[1:] else ""
         return 100 + change_pct - change_pct[ends][latest], [f"{where}{again}; SOC follows {source}"]
     rested_v = first_voltage_at_rest_v(log, cell.capacity_ah)
-    if rested_v >= _full_at_rest_v(cell) and change_pct.max() < 3:
+    if rested_v >= full_at_rest_v(cell) and change_pct.max() < 3:
         return 100 + change_pct, [
             f"assumed to start full, from its first voltage of {rested_v:.3f} V; follows {source}"
         ]
@@ -95,7 +95,7 @@ def first_voltage_at_rest_v(log: Log, capacity_ah: float) -> float:
     return float(log.voltage_v[0] - ohms * log.current_a[0])
 
 
-def _full_at_rest_v(cell: Cell) -> float:
+def full_at_rest_v(cell: Cell) -> float:
     lowest_v, highest_v = _IRON_PHOSPHATE_LIMITS_V
     if lowest_v <= cell.voltage_max_v <= highest_v:
         return _FULL_IRON_PHOSPHATE_V

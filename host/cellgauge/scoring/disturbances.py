@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cellgauge.ground.records import Run
+from cellgauge.logs.series import hold_last
 from cellgauge_shared.errors import CellgaugeError
 
 _UNDER_LOAD_C_RATE = 0.2
@@ -47,7 +48,7 @@ def disturb(run: Run, disturbance: Disturbance, capacity_ah: float) -> Run:
 
 def _late_start_row(run: Run, passed_pct: float, capacity_ah: float) -> int:
     """The first row under load once the SOC has gone that far along its main fall, or its rise if it mostly rises."""
-    soc_pct = run.soc_pct
+    soc_pct = hold_last(run.soc_pct)
     fall, rise = np.maximum.accumulate(soc_pct) - soc_pct, soc_pct - np.minimum.accumulate(soc_pct)
     moved = fall if fall.max() >= rise.max() / 2 else rise
     if moved.max() <= 0:

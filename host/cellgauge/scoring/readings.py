@@ -37,10 +37,12 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Track:
-    """One method's estimate at every row."""
+    """One method's estimate at every row. Only the method that feeds a gauge's outputs has the last two."""
 
     soc_pct: Floats
     sigma_pct: Floats
+    remaining_ah: Floats | None = None
+    health_pct: Floats | None = None
 
 
 def estimate(
@@ -62,12 +64,18 @@ def track(
     initial_soc_pct: float | None = None,
     on_progress: OnProgress | None = None,
 ) -> dict[str, Track]:
-    """SOC and sigma of several methods, run side by side as on a board."""
-    gauge = Gauge(model, tuple(methods), initial_soc_pct)
+    """Several methods, run side by side as on a board. The default one feeds the outputs, or else the first."""
+    order = sorted(methods, key=lambda method: method != DEFAULT_METHOD)
+    gauge = Gauge(model, tuple(order), initial_soc_pct)
     answer = attrgetter("soc_pct", "sigma_pct")
-    answers = [list(map(answer, gauge.estimators)) for _ in stepped(gauge, measured, on_progress)]
-    table = np.array(answers, float).reshape(-1, len(methods), 2)
-    return {method: Track(table[:, place, 0], table[:, place, 1]) for place, method in enumerate(methods)}
+    answers = (
+        ((gauge.remaining_ah, gauge.health_pct), *map(answer, gauge.estimators))
+        for _ in stepped(gauge, measured, on_progress)
+    )
+    outputs, *pairs = np.fromiter(answers, np.dtype((float, (len(order) + 1, 2)))).transpose(1, 2, 0)
+    tracks = {method: Track(*pair) for method, pair in zip(order, pairs, strict=True)}
+    tracks[order[0]] = Track(*pairs[0], *outputs)
+    return {method: tracks[method] for method in methods}
 
 
 def estimate_csv(time_s: Iterable[float], readings: Iterable[Reading], log_time_s: Floats | None = None) -> str:

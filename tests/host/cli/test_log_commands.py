@@ -10,7 +10,7 @@ import pytest
 
 from cellgauge import read_log
 from cellgauge.cell.cellfile import load_cell
-from cellgauge.cell.drafting import temperature_in_name
+from cellgauge.runs.temperatures import temperature_in_name
 from support.cycler import DRIVE, RECORDS, assert_holds, charged_then_driven, simulate, text
 
 NO_TEMPERATURE = ("Time (s),Current (A),Voltage (V)", "{r.s},{r.a},{r.v}")
@@ -154,9 +154,9 @@ def test_the_python_api_prints_no_progress(tmp_path):
     (tmp_path / "cell.toml").write_text('capacity_ah=2\nvoltage_min_v=3\nvoltage_max_v=4.2\n[[log]]\npath="a.csv"')
     script = (
         "import itertools, sys, time; time.monotonic = itertools.count(0, 10).__next__\n"
-        "from cellgauge import cellfile, output\n"
+        "from cellgauge.cell import cellfile; from cellgauge.ground import messages\n"
         "cellfile.load_cell('cell.toml'); print('shown', file=sys.stderr)\n"
-        "output.show_progress(); cellfile.load_cell('cell.toml')"
+        "messages.show_progress(); cellfile.load_cell('cell.toml')"
     )
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stderr == "shown\nreading logs: 100 %\n"

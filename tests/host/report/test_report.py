@@ -89,6 +89,7 @@ def test_the_verdict_follows_the_error_and_the_sigma(model, drive, error, sigma,
     verdict = judge(Evaluation(model, (score_run(model, drive, tracks),)), "ckf", None)
     assert verdict.level == level
     assert words in verdict.headline
+    assert ("train again" in verdict.next_step) == (level != "good")
     assert f"The test covers {drive.soc_pct.min():.0f} to 100 % SOC at 27 °C." in verdict.sentences
 
 
