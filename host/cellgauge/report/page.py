@@ -23,6 +23,7 @@ from cellgauge_shared.methods import DEFAULT_METHOD, METHOD_NAMES
 from cellgauge_shared.model import Model, ModelError
 
 _COMPARED_METHODS = 3
+_MOST_DISCHARGES_DRAWN = 12
 
 
 @dataclass(frozen=True)
@@ -107,8 +108,12 @@ def _template() -> jinja2.Template:
 
 def _log_plots(model: Model, result: RunResult, methods: Sequence[str]) -> list[Plot]:
     run, featured = result.run, methods[0]
+    rows, which = _legible_rows(result)
+    drawn = Track(result.tracks[featured].soc_pct[rows], result.tracks[featured].sigma_pct[rows])
     found = [
-        Plot("SOC against truth", plots.soc_against_truth(run.time_s, run.soc_pct, featured, result.tracks[featured])),
+        Plot(
+            f"SOC against truth{which}", plots.soc_against_truth(run.time_s[rows], run.soc_pct[rows], featured, drawn)
+        ),
         Plot("Error over time", plots.error_over_time(result, methods)),
     ]
     # Over a history the gauge has moved on from the model as filed, whose voltage then says nothing of it.
@@ -123,9 +128,18 @@ def _history_plots(model: Model, result: RunResult) -> list[Plot]:
         Plot("Charge delivered", plots.delivered(history)),
     ]
     if any(each.remaining_rmse_ah is not None for each in history.discharges):
-        found.append(Plot("Remaining charge against what the cell then gave", plots.remaining(time_s, history)))
+        rows, which = _legible_rows(result)
+        found.append(Plot(f"Remaining charge{which}", plots.remaining(time_s, history, rows)))
         found.append(Plot("Error of the remaining charge", plots.remaining_error(history)))
     return found
+
+
+def _legible_rows(result: RunResult) -> tuple[slice, str]:
+    """Drawn whole, a long history's cycles would be a smear. The words are for the plot's title."""
+    if not result.history or len(result.history.discharges) <= _MOST_DISCHARGES_DRAWN:
+        return slice(None), ""
+    first = int(np.searchsorted(result.run.time_s, result.history.discharges[-_MOST_DISCHARGES_DRAWN].start_s))
+    return slice(first, None), f", in the last {_MOST_DISCHARGES_DRAWN} discharges"
 
 
 def _voltage_plots(model: Model, run: Run) -> list[Plot]:

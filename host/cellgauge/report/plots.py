@@ -88,10 +88,10 @@ def delivered(history: HistoryScore) -> str:
     return _image(axes)
 
 
-def remaining(time_s: Floats, history: HistoryScore) -> str:
-    axes, time = _time_axes(time_s, "Remaining (Ah)")
-    _line(axes, time, history.remaining_ah, color=COLOURS[0], linewidth=1, label=history.method)
-    _line(axes, time, history.true_remaining_ah, color=INK, linewidth=0.8, label="true")
+def remaining(time_s: Floats, history: HistoryScore, rows: slice) -> str:
+    axes, time = _time_axes(time_s[rows], "Remaining (Ah)")
+    _line(axes, time, history.remaining_ah[rows], color=COLOURS[0], linewidth=1, label=history.method)
+    _line(axes, time, history.true_remaining_ah[rows], color=INK, linewidth=0.8, label="what the cell then gave")
     axes.set_ylim(bottom=0)
     return _image(axes)
 

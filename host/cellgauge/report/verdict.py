@@ -74,7 +74,7 @@ def _conclusion(evaluation: Evaluation, method: str) -> tuple[Level, str, str]:
     like_worst = f"{worst.run.name} ({temperature_text([worst.run])})"
     improve = f"Add a drive cycle in the conditions of {like_worst} to the cell file, and train again."
     if is_from_data_sheet(evaluation.model):
-        improve = "Train a model on logs of this cell: `cellgauge init`, then `cellgauge train`."
+        improve = "Train a model on logs of this cell, with cellgauge init and cellgauge train."
         if not any(result.judged_from for result in results):
             cycles = f"{LEARNING_DISCHARGES + 1} or more cycles"
             return "caution", "Still learning its cell", f"Evaluate one log of {cycles}, each with a full charge."

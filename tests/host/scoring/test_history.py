@@ -96,9 +96,11 @@ def test_the_true_soc_follows_a_fading_cell(calce_model, live, life, told):
     assert any("takes the capacity as 2" in note for note in result.run.assumptions)
 
 
-def test_each_full_charge_clears_a_sensors_drift(calce_model, live):
-    log, truth = live((2.0,) * 8, offset_a=OFFSET_A)
-    assert scored(calce_model, log, truth).history.discharges[-1].soc_rmse < 1
+def test_each_full_charge_clears_a_sensors_drift_over_a_long_history(calce_model, live):
+    log, truth = live((2.0,) * 13, offset_a=OFFSET_A)
+    result = scored(calce_model, log, truth)
+    assert result.history.discharges[-1].soc_rmse < 1
+    assert "SOC against truth, in the last 12 discharges" in evaluation_report(Evaluation(calce_model, (result,)))
 
 
 def test_a_gap_that_hides_the_soc_leaves_the_remaining_charge_known(calce_model, live):
