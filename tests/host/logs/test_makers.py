@@ -66,6 +66,17 @@ def test_an_icharger_log_is_read_past_its_title_its_resistances_and_its_other_ch
     assert read("\n".join(lines), sheet="2").voltage_v == pytest.approx(log.voltage_v - 1.5, abs=0.004)
 
 
+@pytest.mark.parametrize("separator", [",", "\t", '";"', "; "])
+def test_an_icharger_log_that_was_saved_again_keeps_its_units(read, separator):
+    lines = (FOLDER / "icharger.txt").read_text().replace(";", separator).splitlines()
+    assert read("\n".join(f'"{line}"' if '"' in separator else line for line in lines)).current_a.min() == -3.5
+
+
+def test_a_point_in_an_ichargers_figures_groups_thousands(read):
+    log = read((FOLDER / "icharger.txt").read_text().replace("000;", ".000;"))
+    assert (log.time_s[-1], log.voltage_v[0]) == (29, 8.2)
+
+
 def test_numbering_an_ichargers_columns_keeps_their_units():
     log = read_log(FOLDER / "icharger.txt", ReadOptions(columns={"time": "3", "current": "6", "voltage": "8"}))
     assert (log.current_a.min(), log.voltage_v.max(), log.time_s[-1]) == (-3.5, 8.2, 29)

@@ -240,7 +240,7 @@ def _layout(names: tuple[str, ...], rows: Sequence[Row], first_row: int, options
 def _without_blank_rivals(names: tuple[str, ...], below: Sequence[Row], options: ReadOptions) -> tuple[str, ...]:
     """A blank column gives way to another that can play its role."""
     for field in choose_fields(names, options)[0]:
-        is_blank = not any(len(row) > field.index and str(row[field.index]).strip() for row in below)
+        is_blank = below and not any(len(row) > field.index and str(row[field.index]).strip() for row in below)
         others = (*names[: field.index], "", *names[field.index + 1 :])
         if is_blank and field.role in REQUIRED_ROLES and field.role in roles_named(others, options):
             names = others

@@ -13,8 +13,8 @@ from cellgauge.logs.table import LogError, Row
 _LINES_EXAMINED = 30
 _DEEPEST_OBJECT = 4
 _MOST_KEYS = 2000
-_ICHARGER_LINE = re.compile(r"\$(\d);(\d{1,3});\d*(;-?\d+){10,}")
-_ICHARGER_OTHER_PACKETS = 128  # from this code up, a line holds resistances
+_ICHARGER_START = re.compile(r'\s*"?\$\d"?([;,\t])')  # a spreadsheet may have saved it again
+_ICHARGER_RESISTANCES = "128"  # the code of a line that holds those instead of a sample
 _ICHARGER_NAMES = (
     "iCharger channel",
     "Packet",
@@ -44,7 +44,7 @@ def recognise(lines: Sequence[str], options: ReadOptions) -> Records | None:
     opening = lines[:_LINES_EXAMINED]
     if sum(bool(_json_object(line)) for line in opening) > len(opening) / 2:
         return _json_lines(lines)
-    if sum(bool(_ICHARGER_LINE.fullmatch(line)) for line in opening) > len(opening) / 2:
+    if sum(len(_icharger_cells(line)) > len(_ICHARGER_NAMES) + 1 for line in opening) > len(opening) / 2:
         return _icharger(lines, options)
     return None
 
@@ -83,8 +83,7 @@ def _leaves(path: tuple[str, ...], value: Any) -> Iterator[tuple[tuple[str, ...]
 
 def _icharger(lines: Sequence[str], options: ReadOptions) -> Records | None:
     """After the named fields come as many cells as the model has, then a checksum."""
-    found = filter(None, map(_ICHARGER_LINE.fullmatch, lines))
-    samples = [match[0].split(";") for match in found if int(match[2]) < _ICHARGER_OTHER_PACKETS]
+    samples = [cells for cells in map(_icharger_cells, lines) if cells[len(_ICHARGER_NAMES) :] and _is_sample(cells)]
     if not samples:
         return None
     if not samples[0][2]:
@@ -93,13 +92,22 @@ def _icharger(lines: Sequence[str], options: ReadOptions) -> Records | None:
     channel = options.sheet or channels[0]
     require_choice("it has no channel", channel, channels)
     width = Counter(map(len, samples)).most_common(1)[0][0]
-    cells = (f"Cell {number} (mV)" for number in range(1, width - len(_ICHARGER_NAMES)))
+    cell_names = (f"Cell {number} (mV)" for number in range(1, width - len(_ICHARGER_NAMES)))
 
     def row(line: str) -> Row:
-        match = _ICHARGER_LINE.fullmatch(line.strip())
-        if match and (match[1] != channel or int(match[2]) >= _ICHARGER_OTHER_PACKETS):
-            return []
-        return line.strip().split(";") if line.lstrip().startswith("$") else []
+        cells = _icharger_cells(line)
+        return cells if cells and cells[0][1:] == channel and _is_sample(cells) else []
 
     notes = (f"read channel {channel} of the charger; {override('sheet', *channels)} chooses",) if channels[1:] else ()
-    return Records("iCharger log", (*_ICHARGER_NAMES, *cells, "Checksum"), row, notes)
+    return Records("iCharger log", (*_ICHARGER_NAMES, *cell_names, "Checksum"), row, notes)
+
+
+def _icharger_cells(line: str) -> list[str]:
+    start = _ICHARGER_START.match(line)
+    cells = [cell.strip(' "') for cell in line.strip().rstrip(start[1]).split(start[1])] if start else []
+    # Its figures are whole numbers, so a mark before three digits groups thousands.
+    return [re.sub(r"[.,](?=\d{3}\b)", "", cell) for cell in cells] if re.search("[.,]", line) else cells
+
+
+def _is_sample(cells: Sequence[str]) -> bool:
+    return _ICHARGER_RESISTANCES not in cells[1:2]

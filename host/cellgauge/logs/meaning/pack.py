@@ -16,7 +16,7 @@ from cellgauge.logs.table import Field, LogError, Table, quoted
 _VOLTS = "(?:[vu]|volts?|voltages?|spannung)"
 _CELL_NAME = re.compile(
     rf"((?:bms|pack|bat|batt|battery)?(?:{_VOLTS}?(?:cells?|zelle){_VOLTS}?(?:mv)?|{_VOLTS}|vc|cv))"
-    rf"(\d{{1,3}})({_VOLTS}?(?:in)?(?:[mu]?v|millivolts)?)"
+    rf"(\d{{1,3}})({_VOLTS}?(?:in)?(?:[mu]?v|millivolts){{0,2}})"
 )
 _CHANNEL_CURRENT = re.compile(r"(i|curr|current)\d+m?a?")
 _CELL_V = (0.5, 5.5)
@@ -43,7 +43,7 @@ def cell_columns(names: Sequence[str], options: ReadOptions) -> list[int]:
 def with_cells_in_volts(table: Table, options: ReadOptions, notes: list[str]) -> Table:
     """`table` with only the cells that are in use, and with their sum as the voltage where it has no other."""
     found = table.every("cell")
-    if not found:
+    if not found or not len(table):
         return table
     voltage = table.field_of("voltage")
     stands_in = "voltage" not in options.columns and any(each.index == voltage.index for each, _ in found)
@@ -74,8 +74,9 @@ def cell_voltages_v(table: Table, voltage_v: Floats, notes: list[str]) -> Floats
         return None
     if abs(level_v - sum_v) <= _AGREEMENT * sum_v or abs(level_v * len(cells) - sum_v) <= 4 * _AGREEMENT * sum_v:
         return cells_v
+    level = "warning: " if "ell" in squashed(cells[0][0].name) else ""  # V1 and V2 may be a cycler's spare inputs
     notes.append(
-        f"warning: {quoted(cells[0][0].name)} to {quoted(cells[-1][0].name)} add up to {sum_v:.3g} V, but the voltage "
+        f"{level}{quoted(cells[0][0].name)} to {quoted(cells[-1][0].name)} add up to {sum_v:.3g} V, but the voltage "
         f"is {level_v:.3g} V; they were not read as the pack's cells"
     )
     return None

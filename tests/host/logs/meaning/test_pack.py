@@ -56,7 +56,7 @@ def test_taps_of_a_balance_lead_become_cells(read):
 def test_columns_that_do_not_add_up_leave_the_voltage_alone(read):
     log = read(pack("V1,V2,Voltage", lambda volts: [1.2, 1.2, volts[0]]))
     assert (log.cell_voltages_v, log.voltage_v.tolist()) == (None, [r.v for r in RECORDS])
-    assert noted(log, "warning", "add up to 2.4 V")
+    assert noted(log, "add up to 2.4 V")
 
 
 def test_a_loggers_channels_are_not_added_up(read):
