@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from cellgauge.cli import main
+from cellgauge_hil.emulator.warm_start import WarmPico
 from cellgauge_shared.gauge import Gauge
 
 MODEL = "samsung-inr18650-20r"
@@ -26,6 +27,8 @@ def log(tmp_path):
 
 @pytest.fixture
 def hil(monkeypatch, capsys):
+    monkeypatch.setattr("cellgauge.board.live.replay.Pico", WarmPico)
+
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["cellgauge", "hil", *map(str, arguments)])
         with pytest.raises(SystemExit) as exited:

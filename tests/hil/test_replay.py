@@ -12,14 +12,19 @@ from cellgauge.runs import prepare_run
 from cellgauge.scoring.evaluation import cell_of, score
 from cellgauge.scoring.readings import track
 from cellgauge_hil.bench.front_end import FrontEnd, Profile, SensorFaults
-from cellgauge_hil.emulator.pico import Pico
+from cellgauge_hil.emulator.warm_start import WarmPico
 from cellgauge_hil.links.client import Client
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.methods import DEFAULT_METHOD, available_methods
 
 
+@pytest.fixture(autouse=True)
+def warm_starts(monkeypatch):
+    monkeypatch.setattr("cellgauge.board.live.replay.Pico", WarmPico)
+
+
 def flashed(model):
-    return Pico(build_bundle(model, load_board("pico-w").config_for(model)))
+    return WarmPico(build_bundle(model, load_board("pico-w").config_for(model)))
 
 
 def test_a_real_drive_through_the_adc_matches_the_host_and_misses_no_tick(calce_model, drive):
@@ -98,7 +103,7 @@ def through_a_faulty_adc(model, profile, calibrated):
     config["current"] |= {"zero_v": 2560 / 4095 * 3.3 * 0.99, "volts_per_amp": 0.42}
     config["voltage"] |= {"divider": 3.85 / (3584 / 4095 * 3.3 * 0.99)}
     faults = SensorFaults(reference_error_pct=-1, rp2040_adc=True)
-    pico = Pico(build_bundle(model, config))
+    pico = WarmPico(build_bundle(model, config))
     cell, client = FrontEnd(pico, config, Profile.steady(0, 3.9), faults), Client(pico)
     if calibrated:
         client.request("calibrate zero")
@@ -106,7 +111,7 @@ def through_a_faulty_adc(model, profile, calibrated):
         cell.hold(current_a=-3)
         client.request("calibrate current -3")
     files = {path: data for path, data in pico.files().items() if "/state." not in path}
-    pico = Pico(files)
+    pico = WarmPico(files)
     FrontEnd(pico, config, profile, faults)
     client = Client(pico)
     return [client.telemetry() for _ in range(int(profile.time_s[-1]))]

@@ -3,14 +3,17 @@
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from queue import Queue
+from types import SimpleNamespace
+from unittest.mock import patch
 
 from cellgauge.board.config.boardfile import board_path, load_board
 from cellgauge.board.install.bundle import build_bundle
 from cellgauge_hil.bench.front_end import FrontEnd, Profile
 from cellgauge_hil.emulator.pico import Pico
 from cellgauge_hil.emulator.port import serve
+from cellgauge_hil.emulator.warm_start import WarmPico
 from cellgauge_hil.links.client import Client
 
 COMMAND = [sys.executable, "-m", "cellgauge"]
@@ -31,10 +34,10 @@ def edited_board(folder, *replacements, base="pico-w"):
     return path
 
 
-def wired_pico(model, *, files=None, flash=None, board="pico-w"):
+def wired_pico(model, *, files=None, flash=None, board="pico-w", cold=False, **changes):
     """A board with a resting cell on its pins. It holds the gauge unless `files` or `flash` says otherwise."""
-    config = load_board(board).config_for(model)
-    pico = Pico(build_bundle(model, config) if files is None else files, flash=flash)
+    config = load_board(board).config_for(model) | changes
+    pico = (Pico if cold else WarmPico)(build_bundle(model, config) if files is None else files, flash=flash)
     pico.front_end = FrontEnd(pico, config, Profile.steady(0.0, 3.3 if model.voltage_max_v < 4 else 3.8))
     return pico
 
@@ -94,3 +97,16 @@ class EmulatedSerial:
 
     def close(self):
         self._received.clear()
+
+
+@contextmanager
+def plugged_in(pico):
+    """Make every serial port lead to `pico`, and the host's side of it run on the emulated clock."""
+    port, clock = EmulatedSerial(pico), SimpleNamespace(monotonic=pico.now_s, sleep=pico.run_for)
+    timed = ("mpremote.transport_serial", "cellgauge.board.install.remote", "cellgauge.board.install.flash")
+    with ExitStack() as patches:
+        for name in ("serial.Serial", "serial.serial_for_url"):
+            patches.enter_context(patch(name, lambda *_, **__: port))
+        for module in (*timed, "cellgauge_hil.links.link"):
+            patches.enter_context(patch(f"{module}.time", clock))
+        yield port

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
@@ -35,7 +36,7 @@ class Region(NamedTuple):
 def filesystem_region(uf2: bytes, name: str = "image") -> Region:
     """Where this build of MicroPython keeps its file system, as the image itself declares."""
     try:
-        flash = _unpack_uf2(uf2)
+        flash = unpack_uf2(uf2)
         header = flash.index(_INFO_MARKER, 0, 1024)
         first, end = (address - FLASH_ADDRESS for address in struct.unpack_from("<II", flash, header + 4))
         for (entry,) in struct.iter_unpack("<I", flash[first:end]):
@@ -51,7 +52,9 @@ def filesystem_region(uf2: bytes, name: str = "image") -> Region:
         ) from error
 
 
-def _unpack_uf2(uf2: bytes) -> bytes:
+@lru_cache(maxsize=1)
+def unpack_uf2(uf2: bytes) -> bytes:
+    """What the image puts in flash, from its start."""
     flash = bytearray()
     for start in range(0, len(uf2), _UF2_BLOCK_BYTES):
         *magic, _, address, size, _, count, family = struct.unpack_from("<8I", uf2, start)

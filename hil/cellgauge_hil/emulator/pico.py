@@ -1,5 +1,6 @@
 """Real MicroPython on an emulated RP2040. Every time here is emulated time."""
 
+import os
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -8,14 +9,22 @@ from pathlib import Path
 from rp2040py.boards import BoardSpec
 from rp2040py.device.base_device import BaseDevice
 from rp2040py.execute_batch import execute_batch
+from rp2040py.peripherals.usb import INTF, INTR_DEV_RESUME_FROM_HOST, INTR_DEV_SUSPEND, SIE_SUSPENDED
 from rp2040py.reset_cause import ResetCause
 
-from cellgauge_hil.emulator.flash_image import FLASH_ADDRESS, filesystem_region, littlefs_files, littlefs_image
+from cellgauge_hil.emulator.flash_image import (
+    FLASH_ADDRESS,
+    filesystem_region,
+    littlefs_files,
+    littlefs_image,
+    unpack_uf2,
+)
 from cellgauge_hil.emulator.image import ImageError, find_image
 from cellgauge_hil.links.link import Link, LinkError
 
 _BOOT_TIMEOUT_S = 10
 _FROZEN_TIMEOUT_WALL_S = 30
+_BUS_EVENT_S = 30e-6
 
 
 class BoardCodeError(LinkError):
@@ -33,11 +42,14 @@ class Pico(Link):
     ) -> None:
         super().__init__("emulated Pico")
         image = find_image(image)
-        self._region = filesystem_region(image.read_bytes(), str(image))
-        self._device = BaseDevice(board=BoardSpec(image=image))
+        uf2 = image.read_bytes()
+        self._region = filesystem_region(uf2, str(image))
+        self._device = BaseDevice(board=BoardSpec(image=os.devnull))  # its own loader would unpack the image each time
         self.mcu = self._device.mcu
+        program = unpack_uf2(uf2)
+        self.mcu.flash[: len(program)] = program
         if flash is not None or files:
-            self.mcu.flash[self._region.span] = flash or littlefs_image(files or {}, self._region.blocks)
+            self.load_flash(flash or littlefs_image(files or {}, self._region.blocks))
         self.boots = 0
         self._output = bytearray()
         self._input: deque[int] = deque()
@@ -45,7 +57,7 @@ class Pico(Link):
         self._device.cdc.on_serial_data = self._on_output
         self._device.cdc.on_device_connected = self._on_boot
         self.mcu.core.pc = FLASH_ADDRESS
-        if not self.run_until(lambda: self.boots > 0, _BOOT_TIMEOUT_S):
+        if not self._boot(None):
             raise ImageError(f"{image}: does not boot in the emulator; give a MicroPython .uf2 for a Pico or Pico W")
 
     def now_s(self) -> float:
@@ -98,11 +110,18 @@ class Pico(Link):
 
     def reset(self, *, power_cut: bool = False) -> None:
         """Pull the RUN pin, or cut the power, at this very instruction; return once USB is back."""
-        boots = self.boots
         self._input.clear()
-        self._device.hard_reset(cause=ResetCause.POWER_ON if power_cut else ResetCause.RUN_PIN)
-        if not self.run_until(lambda: self.boots > boots, _BOOT_TIMEOUT_S):
+        if not self._boot(ResetCause.POWER_ON if power_cut else ResetCause.RUN_PIN):
             raise LinkError(f"{self.name}: did not come back from a reset; try another MicroPython image")
+
+    def suspend_usb(self) -> None:
+        """Pull the cable, or let the computer sleep, with the port open. An RP2040 cannot tell the two apart."""
+        self._signal_usb(INTR_DEV_SUSPEND)
+        self.mcu.usb_ctrl._sie_status |= SIE_SUSPENDED
+
+    def resume_usb(self) -> None:
+        self.mcu.usb_ctrl._sie_status &= ~SIE_SUSPENDED
+        self._signal_usb(INTR_DEV_RESUME_FROM_HOST)
 
     def pin(self, number: int) -> bool | None:
         """The level that a GPIO drives, or None while it is an input."""
@@ -113,8 +132,25 @@ class Pico(Link):
         """The file system as it stands, which is what a power cut now would leave."""
         return bytes(self.mcu.flash[self._region.span])
 
+    def load_flash(self, flash: bytes) -> None:
+        """Put a `flash_copy()` in place. A program that is running has to mount it anew."""
+        self.mcu.flash[self._region.span] = flash
+
     def files(self) -> dict[str, bytes]:
         return littlefs_files(self.flash_copy())
+
+    def _boot(self, cause: ResetCause | None) -> bool:
+        boots = self.boots
+        if cause is not None:
+            self._device.hard_reset(cause=cause)
+        return self.run_until(lambda: self.boots > boots, _BOOT_TIMEOUT_S)
+
+    def _signal_usb(self, interrupt: int) -> None:
+        """The emulator has no suspend of its own, so the interrupt is forced."""
+        self.mcu.usb_ctrl.write_uint32(INTF, interrupt)
+        self.run_for(_BUS_EVENT_S)
+        self.mcu.usb_ctrl.write_uint32(INTF, 0)
+        self.run_for(10 * _BUS_EVENT_S)  # for the handler to end, since it clears the status bit
 
     def _exchange(self, send: bytes, until: bytes, timeout_s: float) -> str:
         self.write(send)
