@@ -39,16 +39,19 @@ def run(folder: str = "cellgauge") -> None:
             watchdog.release()
     except KeyboardInterrupt:
         output.line(format_event("stopped", {"hint": "the outputs are off; Ctrl-D starts the gauge again"}))
+        output.drain()
         return
     except Restart:
         if battery:
             battery.save()
+        output.drain()
         sleep_ms(_GOODBYE_MS)
     except Exception as error:
         uptime_s = battery.uptime_s if battery else 0
+        may_store = battery.runner.saved.automatic if battery else sys.platform == "rp2"
         battery = None  # its memory may be needed for the report
         try:
-            _report_crash(error, uptime_s, output)
+            _report_crash(error, uptime_s, output, may_store)
             _wait_for_ctrl_c(output)
         except MemoryError:
             _wait_for_ctrl_c(None)
@@ -85,11 +88,12 @@ def _loop(battery: Battery, commands: Commands, output: ConsoleOutput, watchdog:
             break
 
 
-def _report_crash(error: Exception, uptime_s: int, output: ConsoleOutput) -> None:
+def _report_crash(error: Exception, uptime_s: int, output: ConsoleOutput, may_store: bool) -> None:
     cause = ("%s: %s" % (type(error).__name__, error))[:160]
-    last_fault = LastFault()
-    last_fault.note("crash: " + cause, uptime_s)
-    last_fault.save()
+    if may_store:
+        last_fault = LastFault()
+        last_fault.note("crash: " + cause, uptime_s)
+        last_fault.save()
     traceback = io.StringIO()
     sys.print_exception(error, traceback)
     output.line(format_event("crash", {"error": cause, "traceback": traceback.getvalue()[-600:]}))

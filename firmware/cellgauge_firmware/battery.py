@@ -16,8 +16,8 @@ from time import ticks_add, ticks_diff, ticks_ms
 from cellgauge_firmware.gauge_runner import GaugeRunner
 from cellgauge_firmware.parts import installed_links, load_part
 from cellgauge_firmware.reading import Reading
-from cellgauge_firmware.safety.protection import Outputs, Protection
-from cellgauge_firmware.sensors.calibration import Calibration
+from cellgauge_firmware.safety.protection import LATCHED_FAULTS, Outputs, Protection
+from cellgauge_firmware.sensors.calibration import Calibration, apply
 from cellgauge_firmware.sensors.inputs import Sensors
 from cellgauge_firmware.storage.saved_state import LastFault
 from cellgauge_shared.errors import CellgaugeError
@@ -43,14 +43,15 @@ class Battery:
         self.board_name: str = config.get("name", "")
         self.wants_watchdog: bool = config.get("watchdog", True)
         self.outputs = Outputs(config.get("outputs", {}))
-        self.protection = Protection(config.get("limits", {}), self.outputs)
         self.reading = Reading(config["pack"]["series"], config["pack"]["parallel"])
         self._rate: int = config.get("samples_per_second", 32)
         self.sensors = Sensors(config, self._rate)
         self.calibration = Calibration(self.sensors)
         self.runner = GaugeRunner(folder + "/model.cgm", config, config_text)
         self.last_fault = LastFault(self.runner.saved.min_interval_s)
+        self.protection = Protection(config.get("limits", {}), self.outputs, self.last_fault.latched)
         self.links = [load_part("links", name).Link(config[name]) for name in installed_links(folder) if name in config]
+        self._sending: list[Any] = []  # the links that have more to send
         self.uncalibrated: tuple[float | None, ...] = (None, None, None)
         self.imposed_faults = 0  # raised from outside, and acted on like the others
         self.wait_ms = 0
@@ -100,7 +101,12 @@ class Battery:
                 self.wait_ms = 0
                 self._finish_second(dt_s)
                 return True
-        self.wait_ms = (slot * 1000 + 999) // rate + 1 - elapsed_ms
+        if self._sending:
+            if not self._sending[-1].resume():
+                self._sending.pop()
+            self.wait_ms = 0
+        else:
+            self.wait_ms = (slot * 1000 + 999) // rate + 1 - elapsed_ms
         return False
 
     def save(self) -> None:
@@ -124,27 +130,26 @@ class Battery:
         runner.stats.missed_ticks += dt_s - 1
         runner.step(reading)
         self._protect(reading)
-        for link in self.links:
-            link.send(reading)
-        if reading.gauge:
-            runner.saved.save_if_due(reading.gauge, reading.uptime_s)
-        if self.last_fault.unsaved:
+        if runner.saved.automatic:
             self.last_fault.save_if_due(reading.uptime_s)
+            if reading.gauge:
+                runner.saved.save_if_due(reading.gauge, reading.uptime_s)
+        if self.links:
+            self._sending = [link for link in self.links if link.send(reading)]
 
     def _measure(self, reading: Reading) -> None:
-        amperes, volts, celsius = self.uncalibrated = self.sensors.take_means()
-        terms = self.calibration.terms
-        reading.current_a = None if amperes is None else (amperes - terms["current_offset_a"]) * terms["current_gain"]
-        reading.voltage_v = None if volts is None else volts * terms["voltage_gain"]
-        reading.temperature_c = None if celsius is None else celsius + terms["temperature_offset_c"]
+        self.uncalibrated = self.sensors.take_means()
+        reading.current_a, reading.voltage_v, reading.temperature_c = apply(self.calibration.terms, self.uncalibrated)
 
     def _protect(self, reading: Reading) -> None:
-        before, faults = reading.faults, self.imposed_faults
+        before, faults = reading.faults | self.last_fault.latched, self.imposed_faults
         if self.runner.error:
             faults |= _MODEL_FAULT
         if self.runner.saved.failing:
             faults |= _STORAGE_FAULT
-        self.protection.update(reading, faults)
+        bounded = self.calibration.bounded_terms
+        self.protection.update(reading, faults, apply(bounded, self.uncalibrated) if bounded else None)
+        self.last_fault.latched = reading.faults & LATCHED_FAULTS
         if reading.faults & ~before:
             self.last_fault.note(",".join(fault_names(reading.faults & ~before)), reading.uptime_s)
 

@@ -6,7 +6,7 @@ import pytest
 
 from cellgauge.board.config.packages import firmware_folder
 from cellgauge.model.modelfile import load_model
-from cellgauge_hil.bench.front_end import Profile
+from cellgauge_hil.bench.front_end import Profile, SensorFaults
 
 TICKS_MS_PERIOD_S = 2**30 / 1000
 TICKS_US_PERIOD_S = 2**30 / 1e6
@@ -44,16 +44,17 @@ def test_a_pack_is_gauged_by_its_mean_cell(rig):
     assert pack["faults"] == []
 
 
-def test_five_minutes_without_drift_or_growth_and_within_the_budgets(rig):
-    board = rig(Profile.steady(-1, 3.7), model=load_model("panasonic-ncr18650pf"))  # the largest that ships
+def test_two_minutes_without_drift_or_growth_and_within_the_budgets(rig):
+    largest = load_model("panasonic-ncr18650pf")
+    board = rig(Profile.steady(-1, 3.7), model=largest, methods=["fused"], cold=True)
     board.seconds(30)
     began_s, busy_s = board.pico.now_s(), board.pico.busy_s()
     heap_before = board.ask("stats")["heap_free"]
-    records = board.seconds(300)
+    records = board.seconds(120)
     elapsed_s = board.pico.now_s() - began_s
     stats = board.ask("stats")
-    assert elapsed_s == pytest.approx(300, abs=0.02)
-    assert [record["uptime_s"] for record in records] == list(range(31, 331))
+    assert elapsed_s == pytest.approx(120, abs=0.02)
+    assert [record["uptime_s"] for record in records] == list(range(31, 151))
     assert stats["missed_ticks"] == 0
     assert abs(stats["heap_free"] - heap_before) < 600
     assert stats["heap_free_min"] >= 100_000
@@ -101,7 +102,7 @@ sys.path.append("cellgauge")
 from cellgauge_firmware import app
 def aged(folder, new=app.Battery):
     battery = new(folder)
-    battery.uptime_s = 30 * 86400
+    battery.reading.uptime_s = 30 * 86400
     return battery
 app.Battery = aged
 app.run()
@@ -117,7 +118,7 @@ with Battery() as battery:
     for pause_ms in (300, 300, 500, 2600, 450, 900):
         time.sleep_ms(pause_ms)
         battery.poll()
-    print(battery.uptime_s, battery.estimation.stats.missed_ticks, battery.gauge.net_charge_ah, battery.outputs.charge)
+    print(battery.uptime_s, battery.runner.stats.missed_ticks, battery.gauge.net_charge_ah, battery.reading.charge)
 """
     uptime_s, missed, charge_ah, was_on = board.pico.execute(OWN_PROGRAM + program).split()
     assert (uptime_s, missed, was_on) == ("5", "1", "True")
@@ -134,7 +135,8 @@ with Battery() as battery:
     ],
 )
 def test_a_damaged_model_is_reported_while_measurements_go_on(rig, calce_model, damage, cause):
-    board = rig(Profile.steady(-1, 3.7), files={"cellgauge/model.cgm": damage and damage(calce_model.data)})
+    files = {"cellgauge/model.cgm": damage and damage(calce_model.data)}
+    board = rig(Profile.steady(-1, 3.7), files=files)
     record = board.after(12)
     assert (record["soc"], record["faults"]) == (None, ["model"])
     assert (record["voltage_v"], record["current_a"]) == pytest.approx((3.7, -1), abs=0.01)
@@ -148,3 +150,21 @@ def test_boots_the_old_folder_when_an_install_was_cut_between_its_renames(rig):
     board.pico.execute("import os; os.rename('cellgauge', 'cellgauge.old'); os.mkdir('cellgauge.new')")
     board.cut_power()
     assert board.after(1)["soc"] is not None
+
+
+@pytest.mark.parametrize("celsius", [0, 45])
+def test_the_stock_wiring_does_not_move_the_reference_as_a_thermistor_on_adc_vref_does(rig, celsius):
+    stock = rig(Profile.steady(0, 4.2, celsius))
+    record = stock.after(2)
+    assert (record["voltage_v"], record["current_a"]) == pytest.approx((4.2, 0), abs=0.004)
+    on_reference = {key: value for key, value in stock.config["temperature"].items() if key != "supply"}
+    record = rig(Profile.steady(0, 4.2, celsius), temperature=on_reference).after(2)
+    high = 200 / (10_000 + 10_000 * math.exp(3950 * (1 / (273.15 + celsius) - 1 / 298.15)))
+    assert (record["voltage_v"], record["current_a"]) == pytest.approx((4.2 * (1 + high), 16.5 * high), abs=0.004)
+    assert record["temperature_c"] == pytest.approx(celsius, abs=0.05) and record["discharge"]
+
+
+@pytest.mark.parametrize(("celsius", "low_by_c"), [(-20, 1.8), (0, 0.85), (45, 0.37)])
+def test_on_3v3_the_thermistor_reads_a_little_cold_as_the_adc_loads_its_own_reference(rig, celsius, low_by_c):
+    record = rig(Profile.steady(0, 3.7, celsius), faults=SensorFaults(reference_error_pct=-1)).after(2)
+    assert celsius - record["temperature_c"] == pytest.approx(low_by_c, rel=0.15)

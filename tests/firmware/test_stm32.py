@@ -42,7 +42,7 @@ def test_a_pyboard_s_choice_of_methods_runs_in_the_smallest_heap_that_flash_acce
     config = load_board("pico-w").config_for(other_model) | {key: pyboard[key] for key in ("methods", "small")}
     files = build_bundle(other_model, config)
     ballast = f"import gc\ngc.collect()\nballast = bytearray(gc.mem_free() - {SMALLEST_HEAP_BYTES})\n"
-    pico = wired_pico(other_model, files=files | {"main.py": ballast.encode() + files["main.py"]})
+    pico = wired_pico(other_model, files=files | {"main.py": ballast.encode() + files["main.py"]}, cold=True)
     client = running(pico)
     assert client.info["available"] == ["ckf"]
     with pytest.raises(CommandError, match="only ckf is installed"):
@@ -91,5 +91,19 @@ def test_the_firmware_runs_on_the_unix_micropython_with_the_board_file(tmp_path,
     for pin in (config["outputs"]["charge_pin"], config["outputs"]["discharge_pin"]):
         levels = [event[2] for event in events if event[:2] == ["pin", pin]]
         assert (levels[0], max(levels), levels[-1]) == (0, 1, 0)
-    assert ["uart", uart] in [event[:2] for event in events] and ["watchdog", 8000] in events
+    pieces = [event[2] for event in events if event[:2] == ["uart", uart]]
+    assert sum(pieces) > 100 and max(pieces) <= 8  # 4 ms each, where a whole frame would hold the loop for 70
+    assert ["watchdog", 8000] in events
     assert process.returncode == 0 and list((tmp_path / "cellgauge_data").glob("state*"))
+
+
+@pytest.mark.parametrize("name", ["pyboard", "nucleo-f413zh"])
+def test_an_stm32_s_policy_writes_nothing_to_its_drive_until_told_to(rig, name):
+    """A write is what lets a power cut cost a FAT drive. The policy runs here on the emulated Pico."""
+    board = rig(save=load_board(name).config["save"] | {"min_interval_s": 1})
+    flash = board.pico.flash_copy()
+    board.cell.hold(current_a=-15.5, temperature_c=-5)
+    assert board.after(4)["faults"] == ["discharge_current", "charge_cold"]
+    assert board.pico.flash_copy() == flash
+    board.ask("save")
+    assert board.data_files()

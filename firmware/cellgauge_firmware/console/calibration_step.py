@@ -1,8 +1,11 @@
-"""One step of a calibration against a meter. Imported only when asked for, to spare the heap."""
+"""The `calibrate` command, and one step of it against a meter. Imported only when asked for, to spare the heap."""
 
 from cellgauge_firmware.battery import Battery
+from cellgauge_firmware.console.sender import ConsoleOutput
+from cellgauge_firmware.console.usage import number, usage_error
+from cellgauge_firmware.sensors.calibration import TERMS
 from cellgauge_shared.errors import CellgaugeError
-from cellgauge_shared.protocol import CALIBRATION_S
+from cellgauge_shared.protocol import CALIBRATION_S, format_refusal, format_reply
 
 _PLACE = {"zero": 0, "current": 0, "voltage": 1, "temperature": 2}  # in Battery.uncalibrated
 _LARGEST_OFFSET_OF_SPAN = 0.025
@@ -11,8 +14,35 @@ _LARGEST_GAIN = 1.25
 _LARGEST_OFFSET_C = 10
 
 
+def begin(
+    battery: Battery, output: ConsoleOutput, busy: bool, step: str = "", value: str = ""
+) -> "CalibrationStep | None":
+    """Answer at once, or return the step that will."""
+    if step in _PLACE and bool(value) == (step != "zero"):
+        if busy:
+            raise CellgaugeError("a step is under way; wait for its reply")
+        return CalibrationStep(battery, output, step, number(value or "0", -1e5, 1e5))
+    if value or step not in ("", "reset"):
+        raise usage_error("calibrate")
+    _store_and_reply(battery, output, {key: neutral for _, key, neutral in TERMS} if step else {})
+    return None
+
+
+def _store_and_reply(battery: Battery, output: ConsoleOutput, changes: "dict[str, float]") -> None:
+    calibration = battery.calibration
+    if changes:
+        terms = dict(calibration.terms)
+        terms.update(changes)
+        try:
+            calibration.store(terms)
+        except OSError:
+            raise CellgaugeError("cannot store the calibration; free some space on the board")
+    output.line(format_reply("calibrate", dict(calibration.terms, suspect=calibration.suspect)))
+
+
 class CalibrationStep:
-    def __init__(self, battery: Battery, name: str, true_value: float) -> None:
+    def __init__(self, battery: Battery, output: ConsoleOutput, name: str, true_value: float) -> None:
+        self._output = output
         self._battery = battery
         self._name = name
         self._true_value = true_value
@@ -20,7 +50,14 @@ class CalibrationStep:
         self._means: list[float] = []
 
     def after_second(self) -> bool:
-        """True once the result is stored. Raises CellgaugeError if the readings cannot be right."""
+        """True once it has replied, with the stored result or with why the readings cannot be right."""
+        try:
+            return self._measure()
+        except CellgaugeError as error:
+            self._output.line(format_refusal("calibrate", str(error)))
+            return True
+
+    def _measure(self) -> bool:
         if self._battery.uptime_s >= self._start_s:
             mean = self._battery.uncalibrated[_PLACE[self._name]]
             if mean is None:
@@ -28,7 +65,7 @@ class CalibrationStep:
             self._means.append(mean)
         if len(self._means) < CALIBRATION_S:
             return False
-        self._battery.calibration.store(self._fit(sum(self._means) / len(self._means)))
+        _store_and_reply(self._battery, self._output, self._fit(sum(self._means) / len(self._means)))
         return True
 
     def _fit(self, mean: float) -> "dict[str, float]":

@@ -6,7 +6,7 @@ from binascii import hexlify
 from cellgauge_firmware.battery import Battery
 from cellgauge_firmware.console.sender import ConsoleOutput
 from cellgauge_firmware.console.telemetry import reading_fields
-from cellgauge_firmware.console.usage import check_usage, help_lines, usage_error
+from cellgauge_firmware.console.usage import NO_REPLAY, check_usage, help_lines, names, number, usage_error
 from cellgauge_shared import protocol
 from cellgauge_shared.errors import CellgaugeError
 
@@ -34,7 +34,7 @@ class Commands:
         self._reset_cause = reset_cause
         self._streaming = True
         self.quiet_until_s = 0
-        self._replay: Lockstep | None = None
+        self.replay: Lockstep | None = None
         self._calibrating: CalibrationStep | None = None
         self._state_reported = False
         self._event("boot", self._do_info())
@@ -50,7 +50,7 @@ class Commands:
         except CellgaugeError as error:
             self._output.line(protocol.format_refusal(name, str(error)))
         except MemoryError:
-            self._replay = None
+            self.replay = None
             self._output.line(protocol.format_refusal(name, "not enough memory"))
 
     def after_second(self) -> None:
@@ -59,12 +59,12 @@ class Commands:
         if not self._state_reported and battery.gauge:
             self._state_reported = True
             self._event("state", {"state": saved.outcome, "saved": hexlify(saved.offered).decode()})
-        if self._calibrating:
-            self._continue_calibration(self._calibrating)
-        if self._replay and self._replay.abandoned():
-            self._replay = None
+        if self._calibrating and self._calibrating.after_second():
+            self._calibrating = None
+        if self.replay and self.replay.abandoned():
+            self.replay = None
             self._event("replay_abandoned", {})
-        if not self._streaming or self._replay or battery.uptime_s < self.quiet_until_s:
+        if not self._streaming or self.replay or battery.uptime_s < self.quiet_until_s:
             return
         if stalled:
             self._output.dropped_lines += 1
@@ -102,6 +102,7 @@ class Commands:
             "last_fault": battery.last_fault.fields or None,
             "state": self._runner.saved.outcome,
             "calibration_void": battery.calibration.void,
+            "calibration_suspect": battery.calibration.suspect,
         }
         fields.update(self._do_methods())
         return fields
@@ -118,13 +119,13 @@ class Commands:
         return {"stream": self._streaming}
 
     def _do_soc(self, text: str) -> "dict[str, Any]":
-        soc_pct = _number(text.rstrip("%"), 0, 100)
+        soc_pct = number(text.rstrip("%"), 0, 100)
         self._runner.believe(soc_pct)
         return {"soc": soc_pct}
 
     def _do_methods(self, *words: str) -> "dict[str, Any]":
         if words:
-            self._runner.choose(_names(",".join(words)))
+            self._runner.choose(names(",".join(words)))
         return {"methods": self._runner.methods, "available": self._runner.available()}
 
     def _do_faults(self) -> "dict[str, Any]":
@@ -148,62 +149,17 @@ class Commands:
         self._output.line(protocol.format_reply("reset", {}))
         raise Restart
 
-    def _do_calibrate(self, step: str = "", value: str = "") -> "dict[str, Any] | None":
-        calibration = self._battery.calibration
-        if step in ("zero", "current", "voltage", "temperature") and bool(value) == (step != "zero"):
-            from cellgauge_firmware.console.calibration_step import CalibrationStep
+    def _do_calibrate(self, *words: str) -> None:
+        from cellgauge_firmware.console.calibration_step import begin
 
-            if self._calibrating:
-                raise CellgaugeError("a step is under way; wait for its reply")
-            self._calibrating = CalibrationStep(self._battery, step, _number(value or "0", -1e5, 1e5))
-            return None
-        if value or step not in ("", "reset"):
-            raise usage_error("calibrate")
-        if step:
-            calibration.reset()
-        return calibration.terms
+        self._calibrating = begin(self._battery, self._output, bool(self._calibrating), *words) or self._calibrating
 
-    def _continue_calibration(self, step: "CalibrationStep") -> None:
-        try:
-            if not step.after_second():
-                return
-            self._output.line(protocol.format_reply("calibrate", self._battery.calibration.terms))
-        except CellgaugeError as error:
-            self._output.line(protocol.format_refusal("calibrate", str(error)))
-        self._calibrating = None
+    def _do_replay(self, *words: str) -> "dict[str, Any]":
+        from cellgauge_firmware.console.lockstep import start_or_stop
 
-    def _do_replay(self, action: str, methods: str = "", soc: str = "") -> "dict[str, Any]":
-        if action == "start":
-            from cellgauge_firmware.console.lockstep import Lockstep
+        return start_or_stop(self, self._battery, *words)
 
-            self._replay = None  # its memory is needed first
-            names = _names(methods) if methods else self._runner.methods
-            self._replay = Lockstep(self._battery, names, _number(soc, 0, 100) if soc else None)
-            return {"methods": names}
-        if action != "stop" or methods:
-            raise usage_error("replay")
-        report, self._replay = self._running_replay().report(), None
-        return report
-
-    def _do_sample(self, dt: str, current: str, voltage: str, temperature: str) -> None:
-        values = _number(dt, 0, 1e8), _number(current, -1e5, 1e5), _number(voltage, -1e4, 1e4)
-        self._output.line(self._running_replay().step(*values, _number(temperature, -1e4, 1e4)))
-
-    def _running_replay(self) -> "Lockstep":
-        if self._replay is None:
-            raise CellgaugeError("no replay is running; send replay start")
-        return self._replay
-
-
-def _names(text: str) -> "list[str]":
-    return [name for name in text.split(",") if name]
-
-
-def _number(text: str, lowest: float, highest: float) -> float:
-    try:
-        value = float(text)
-        if lowest <= value <= highest:
-            return value
-    except ValueError:
-        pass
-    raise CellgaugeError("%s is not a number from %g to %g" % (text[:20], lowest, highest))
+    def _do_sample(self, *words: str) -> None:
+        if self.replay is None:
+            raise CellgaugeError(NO_REPLAY)
+        self._output.line(self.replay.step(*words))

@@ -4,12 +4,30 @@ from time import ticks_diff, ticks_us
 
 from cellgauge_firmware.battery import Battery
 from cellgauge_firmware.console.telemetry import gauge_fields
+from cellgauge_firmware.console.usage import NO_REPLAY, names, number, usage_error
 from cellgauge_firmware.stats import Stats
+from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.protocol import REPLAY_TIMEOUT_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+
+def start_or_stop(holder: "Any", battery: Battery, action: str, methods: str = "", soc: str = "") -> "dict[str, Any]":
+    """The `replay` command. `holder.replay` is the one that runs."""
+    if action == "start":
+        holder.replay = None  # its memory is needed first
+        chosen = names(methods) if methods else battery.runner.methods
+        holder.replay = Lockstep(battery, chosen, number(soc, 0, 100) if soc else None)
+        return {"methods": chosen}
+    if action != "stop" or methods:
+        raise usage_error("replay")
+    if holder.replay is None:
+        raise CellgaugeError(NO_REPLAY)
+    report: dict[str, Any] = holder.replay.report()
+    holder.replay = None
+    return report
 
 
 class Lockstep:
@@ -22,7 +40,9 @@ class Lockstep:
         self._missed_before = battery.runner.stats.missed_ticks
         self._heard_s = battery.uptime_s
 
-    def step(self, dt_s: float, current_a: float, voltage_v: float, temperature_c: float) -> str:
+    def step(self, dt: str, current: str, voltage: str, temperature: str) -> str:
+        dt_s, current_a = number(dt, 0, 1e8), number(current, -1e5, 1e5)
+        voltage_v, temperature_c = number(voltage, -1e4, 1e4), number(temperature, -1e4, 1e4)
         started_us = ticks_us()
         self._heard_s = self._battery.uptime_s
         self._stats.step(self._gauge, dt_s, current_a, voltage_v, temperature_c)

@@ -1,4 +1,4 @@
-"""The one table of console commands."""
+"""The one table of console commands, and the reading of their arguments."""
 
 from cellgauge_shared.errors import CellgaugeError
 
@@ -19,6 +19,7 @@ replay:1:3:start [METHODS [SOC]]|stop:
 sample:4:4:DT A V C:one step of a replay
 reset:0:0::restart the board; Ctrl-C leaves for the REPL
 """
+NO_REPLAY = "no replay is running; send replay start"
 
 
 def command_row(name: str) -> "list[str]":
@@ -43,3 +44,17 @@ def usage_error(name: str) -> CellgaugeError:
 def help_lines() -> "list[str]":
     rows = [line.split(":") for line in _COMMANDS.strip().split("\n")]
     return [("# %-24s%s" % (name + " " + form, purpose)).rstrip() for name, _, _, form, purpose in rows]
+
+
+def names(text: str) -> "list[str]":
+    return [name for name in text.split(",") if name]
+
+
+def number(text: str, lowest: float, highest: float) -> float:
+    try:
+        value = float(text)
+        if lowest <= value <= highest:
+            return value
+    except ValueError:
+        pass
+    raise CellgaugeError("%s is not a number from %g to %g" % (text[:20], lowest, highest))

@@ -32,6 +32,12 @@ _LIMITS = (
 _SENSORS = (("current_sensor", _CURRENT), ("voltage_sensor", _VOLTAGE), ("temperature_sensor", _TEMPERATURE))
 _SENSOR_RELEASE_S = const(3)
 
+# Time back inside a limit cancels only this share of the time beyond it, so that a pulsed excess trips too.
+_FORGIVEN_SHARE = 0.25
+
+# A restart ends none of these: each is held until its release, as if the power had stayed on.
+LATCHED_FAULTS = fault_bits("current_sensor", *(row[0] for row in _LIMITS))
+
 _STOPS_BOTH = fault_bits("current_sensor", "voltage_sensor", "temperature_sensor", "watchdog")
 _STOPS_CHARGE = _STOPS_BOTH | fault_bits("over_voltage", "charge_current", "charge_hot", "charge_cold")
 _STOPS_DISCHARGE = _STOPS_BOTH | fault_bits(
@@ -66,8 +72,14 @@ class _Limit:
         self._delay_s = settings["delay_s"]
         self.release_delay_s = settings.get("release_delay_s", self._delay_s)
         self.tripped = False
-        self._held_s = 0
+        self._held_s: float = 0
         self._fresh = True  # with no history, as at boot, a limit that is exceeded does not wait for its delay
+
+    def latch(self) -> None:
+        self.tripped, self._fresh = True, False
+
+    def worse(self, one: float, other: float) -> float:
+        return max(one, other) if self._above else min(one, other)
 
     def update(self, value: float, dt_s: int) -> None:
         if self.tripped:
@@ -78,8 +90,8 @@ class _Limit:
             self._held_s += dt_s
             if self._fresh or self._held_s >= (self.release_delay_s if self.tripped else self._delay_s):
                 self.tripped, self._held_s = not self.tripped, 0
-        else:
-            self._held_s = 0
+        elif self._held_s:
+            self._held_s = 0 if self.tripped else max(0, self._held_s - dt_s * _FORGIVEN_SHARE)
         self._fresh = False
 
     def forget(self) -> None:
@@ -88,7 +100,7 @@ class _Limit:
 
 
 class Protection:
-    def __init__(self, limits: "dict[str, Any]", outputs: Outputs) -> None:
+    def __init__(self, limits: "dict[str, Any]", outputs: Outputs, latched: int = 0) -> None:
         self._outputs = outputs
         self._limits = [
             _Limit(name, place, above, sign, limits[name]) for name, place, above, sign in _LIMITS if name in limits
@@ -98,9 +110,17 @@ class Protection:
         self._sensor_release_s = (max(waits_s + [_SENSOR_RELEASE_S]), _SENSOR_RELEASE_S, _SENSOR_RELEASE_S)
         self._sensor_wait_s: list[float] = [0, 0, 0]
         self._needs_soc = "low_soc" in limits
+        for limit in self._limits:
+            if latched & limit.bit:
+                limit.latch()
+        if latched & fault_bits("current_sensor"):
+            self._sensor_wait_s[_CURRENT] = self._sensor_release_s[_CURRENT]
 
-    def update(self, reading: Reading, faults: int) -> None:
-        """Judge a reading, set the outputs, and note both in it. `faults` are those raised elsewhere."""
+    def update(self, reading: Reading, faults: int, second_opinion: "tuple[Any, Any, Any] | None" = None) -> None:
+        """Judge a reading, set the outputs, and note both in it. `faults` are those raised elsewhere.
+
+        A limit takes the worse of the reading and `second_opinion`: the pack's amperes, volts and degrees.
+        """
         dt_s, gauge = reading.dt_s, reading.gauge
         cell_v = None if reading.voltage_v is None else reading.voltage_v / reading.series
         values = (reading.current_a, cell_v, reading.temperature_c, gauge.soc_pct if gauge else None)
@@ -115,6 +135,9 @@ class Protection:
         for limit in self._limits:
             value = values[limit.place]
             if value is not None:
+                if second_opinion and limit.place != _SOC:
+                    cells = reading.series if limit.place == _VOLTAGE else 1
+                    value = limit.worse(value, second_opinion[limit.place] / cells)
                 limit.update(value, dt_s)
             if limit.tripped:
                 faults |= limit.bit

@@ -10,7 +10,8 @@ _TIMEOUT_MS = const(8000)  # an RP2040 allows 8388 at most
 _PARKED_TIMEOUT_MS = const(32000)  # the most that an STM32 allows
 _PROBATION_S = const(20)
 
-_RP2_REASON = const(0x08)
+_RP2_SCRATCH4 = const(0x1C)
+_RP2_ARMED = 0x6AB73121  # the Pico SDK leaves this there when a program starts the watchdog
 _RP2_CLEAR_BITS = const(0x3000)
 _CAUSES = (
     ("PWRON_RESET", "power_on"),
@@ -34,8 +35,8 @@ def reset_cause() -> str:
     for constant, name in _CAUSES:
         if code == getattr(machine, constant, None):
             address = _rp2_watchdog_address()
-            # An rp2 carries out machine.reset() with its watchdog; only bit 0 of REASON means a timeout.
-            if name == "watchdog" and address and not machine.mem32[address + _RP2_REASON] & 1:
+            # An rp2 carries out machine.reset() with its watchdog, and so does its boot ROM after taking a UF2.
+            if name == "watchdog" and address and machine.mem32[address + _RP2_SCRATCH4] != _RP2_ARMED:
                 return "hard"
             return name
     return "unknown"

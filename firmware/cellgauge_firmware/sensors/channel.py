@@ -8,9 +8,20 @@ if TYPE_CHECKING:
 
 
 class Channel:
-    """One input. `read` gives a 16-bit code, which is valid between the rails; a value is `(code - zero) * scale`."""
+    """One input. `read` gives a 16-bit code, which is valid between the rails; a value is `(code - zero) * scale`.
 
-    def __init__(self, read: "Callable[[], int]", zero: float, scale: float, rails: "tuple[int, int]") -> None:
+    `tolerance` is how far sound parts can be off: in gain, and in offset as a share of the span.
+    """
+
+    def __init__(
+        self,
+        read: "Callable[[], int]",
+        zero: float,
+        scale: float,
+        rails: "tuple[int, int]",
+        tolerance: "tuple[float, float]" = (0.03, 0.0),
+    ) -> None:
+        self.tolerance = tolerance
         self.read = read
         self.zero = zero
         self.scale = scale

@@ -36,10 +36,10 @@ class Driver:
         self.check()
 
     def current_channel(self, shunt_ohm: float) -> Channel:
-        return Channel(self._read_shunt, _SIGN_BIT, _SHUNT_LSB_V / shunt_ohm, (0, 0xFFFF))
+        return Channel(self._read_shunt, _SIGN_BIT, _SHUNT_LSB_V / shunt_ohm, (0, 0xFFFF), (0.05, 0.001))
 
     def voltage_channel(self, divider: float) -> Channel:
-        return Channel(self._read_bus, 0, _BUS_LSB_V * divider, (40, 0x7FFF))
+        return Channel(self._read_bus, 0, _BUS_LSB_V * divider, (40, 0x7FFF), (0.005 if divider == 1 else 0.02, 0.0))
 
     def check(self) -> None:
         """Once a second: try a silent chip again, and set up one that has lost its power meanwhile."""

@@ -31,6 +31,7 @@ class Sensors:
         if current["sensor"] == "adc":
             zero = current["zero_v"] / volts_per_code
             self.current = _adc_channel(current["pin"], zero, volts_per_code / current["volts_per_amp"])
+            self.current.tolerance = (0.05, 0.015)  # the shunt and the amplifier, on top of the reference
         else:
             self.current = self._chips[current["sensor"]].current_channel(current["shunt_ohm"])
         if voltage["sensor"] == "adc":

@@ -18,7 +18,7 @@ _MAGIC = b"CGR"
 _VERSION = 1
 _HEADER = "<3sBI"  # magic, version, sequence number; then the payload and a CRC-32 of all before it
 _HEADER_BYTES = 8
-_LONGEST_BYTES = 1024
+_LONGEST_BYTES = 4096
 
 
 class Record:
@@ -62,6 +62,8 @@ def _checksum(data: bytes) -> bytes:
 def _read(path: str) -> bytes:
     try:
         with open(path, "rb") as file:
-            return file.read(_LONGEST_BYTES)
+            size = file.seek(0, 2)  # read() takes from the heap all that it is asked for
+            file.seek(0)
+            return file.read(min(size, _LONGEST_BYTES))
     except OSError:
         return b""

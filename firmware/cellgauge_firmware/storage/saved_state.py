@@ -11,13 +11,18 @@ if TYPE_CHECKING:
 
 _RETRY_S = 60
 _FAULT_INTERVAL_S = 60
+_FAULT_BURST = 8
 
 
 class SavedState:
-    """`outcome` says what became of the state found at boot, and `offered` is what the gauge was given of it."""
+    """`outcome` says what became of the state found at boot, and `offered` is what the gauge was given of it.
+
+    Unless `automatic`, the board writes to its flash only when it is told to.
+    """
 
     def __init__(self, policy: "dict[str, Any]") -> None:
         self._record = Record("state")
+        self.automatic: bool = policy.get("automatic", True)
         self._soc_step_pct: float = policy.get("soc_step_pct", 0.5)
         self.min_interval_s: int = int(policy.get("min_interval_s", 10))
         # Counted from boot too, so that a board that keeps restarting does not keep writing.
@@ -63,34 +68,43 @@ class SavedState:
 
 
 class LastFault:
-    """`fields` holds the latest fault and the uptime at which it came. One that repeats is stored only once."""
+    """`fields` holds the latest fault and the uptime at which it came. One that repeats is stored only once.
+
+    `latched` is stored with it: the bits of the faults that a restart must not end.
+    """
 
     def __init__(self, min_interval_s: int = 0) -> None:
         self._record = Record("fault")
         self.fields = self._record.read_json()
-        self._stored = self.fields.get("fault")
+        self.latched: int = self.fields.pop("latched", 0)
+        self._stored, self._stored_latched = self.fields.get("fault"), self.latched
         self._interval_s = max(min_interval_s, _FAULT_INTERVAL_S)
-        self._due_s = 0
-        self.unsaved = False
+        self._paid_until_s = 0  # each write costs an interval, and a few may be owed
 
     def note(self, fault: str, uptime_s: int) -> None:
         self.fields = {"fault": fault, "uptime_s": uptime_s}
-        self.unsaved = fault != self._stored
 
     def clear(self) -> None:
-        self.fields = {}
-        self.unsaved = self._stored is not None
+        self.fields, self.latched = {}, 0
         self.save()
 
     def save_if_due(self, uptime_s: int) -> None:
-        if uptime_s >= self._due_s:
-            self._due_s = uptime_s + self._interval_s
+        """A new latch never waits. That cannot wear the flash, since the write that ends one does wait."""
+        affordable = self._paid_until_s < uptime_s + _FAULT_BURST * self._interval_s
+        if self._unsaved() and (affordable or self.latched & ~self._stored_latched):
+            self._paid_until_s = max(self._paid_until_s, uptime_s) + self._interval_s
+            if not affordable:
+                self.latched |= self._stored_latched
             self.save()
+            self._stored_latched = self.latched  # even on a full flash, which must not be tried every second
 
     def save(self) -> None:
-        if self.unsaved:
+        if self._unsaved():
             try:
-                self._record.write_json(self.fields)
+                self._record.write_json(dict(self.fields, latched=self.latched) if self.latched else self.fields)
             except OSError:
                 return  # it can still be read back until the next reset
-            self._stored, self.unsaved = self.fields.get("fault"), False
+            self._stored, self._stored_latched = self.fields.get("fault"), self.latched
+
+    def _unsaved(self) -> bool:
+        return self.latched != self._stored_latched or self.fields.get("fault") != self._stored

@@ -20,6 +20,8 @@ _RP2040_WIDE_CODES = (512, 1536, 2560, 3584)
 _RP2040_EXTRA_WIDTH_CODES = 8
 _INA226_RANGE_V = 0.08192
 _HEADROOM = 1.15
+_REFERENCE_FEED_OHM = 200  # between a Pico's 3V3 and its ADC_VREF
+_SHUNT_REFERENCE_BELOW_V = 3.2  # a lower reference is held by a part of its own, whatever is drawn from it
 
 
 @dataclass(frozen=True)
@@ -140,14 +142,23 @@ class FrontEnd:
     def _amplifier_v(self) -> float:
         return float(self._config["current"]["zero_v"] + self._pack_a() * self._config["current"]["volts_per_amp"])
 
-    def _thermistor_v(self) -> float:
+    def _thermistor_ohm(self) -> float:
         part = self._config["temperature"]
         kelvin = max(self._value("temperature_c") + 273.15, 100)
-        ohm = part["r25_ohm"] * math.exp(part["beta_k"] * (1 / kelvin - 1 / 298.15))
-        return float(self._reference_v() * ohm / (ohm + part["series_ohm"]))
+        return float(part["r25_ohm"] * math.exp(part["beta_k"] * (1 / kelvin - 1 / 298.15)))
+
+    def _thermistor_v(self) -> float:
+        part, ohm = self._config["temperature"], self._thermistor_ohm()
+        supply_v = self._config["adc"]["reference_v"] if part.get("supply") == "3v3" else self._reference_v()
+        return float(supply_v * ohm / (ohm + part["series_ohm"]))
 
     def _reference_v(self) -> float:
-        return float(self._config["adc"]["reference_v"] * (1 + self.faults.reference_error_pct / 100))
+        part, nominal_v = self._config["temperature"], self._config["adc"]["reference_v"]
+        unloaded_v = float(nominal_v * (1 + self.faults.reference_error_pct / 100))
+        if part["sensor"] != "ntc" or part.get("supply") == "3v3" or nominal_v < _SHUNT_REFERENCE_BELOW_V:
+            return unloaded_v
+        load_ohm = float(part["series_ohm"] + self._thermistor_ohm())
+        return unloaded_v * load_ohm / (load_ohm + _REFERENCE_FEED_OHM)
 
     def _wire_pins(self) -> dict[int, Callable[[], float]]:
         sources = {"current": self._amplifier_v, "voltage": self._bus_v, "temperature": self._thermistor_v}

@@ -46,7 +46,7 @@ def command(
         for name, reference in steps.items():
             say(f"{name}...")
             run_step(client, name, reference)
-        calibration = run_step(client) if steps or show else guide(client, _ask, say)
+        calibration = run_step(client, warn=say) if steps or show else guide(client, _ask, say)
     print(json.dumps(calibration) if as_json else describe(calibration))
 
 

@@ -8,7 +8,8 @@ import typer
 
 from cellgauge.cli.options.board import PortOption
 from cellgauge.cli.options.gauge import ModelArgument
-from cellgauge.ground.files import refuse_overwriting_input, write_whole
+from cellgauge.cli.options.output import Force
+from cellgauge.ground.files import UF2, check_output, write_whole
 from cellgauge.ground.messages import printable, say
 from cellgauge_shared.errors import CellgaugeError
 
@@ -49,10 +50,11 @@ def command(
             metavar="NAME", callback=_print_board, is_eager=True, help="Print a board file to edit, and exit."
         ),
     ] = None,
+    force: Force = False,
 ) -> None:
     """Install the firmware, a model and a board file on a MicroPython board, verify them, and restart it."""
-    from cellgauge.board.config.boardfile import describe_config, load_board
-    from cellgauge.board.install.flash import build_uf2, flash
+    from cellgauge.board.config.boardfile import load_board
+    from cellgauge.board.install.flash import build_uf2, flash, review
     from cellgauge.model.modelfile import load_model
 
     if uf2 is not None and (port or keep_main):
@@ -61,11 +63,10 @@ def command(
         raise CellgaugeError("--image is only for --uf2; flash does not install MicroPython itself")
     loaded, wiring = load_model(model), load_board(board) if board else None
     if check:
-        for line in describe_config((wiring or load_board("pico")).config_for(loaded)):
-            print(printable(line))
+        review(wiring or load_board("pico"), loaded, lambda line: print(printable(line)), say)
     elif uf2 is not None:
         image = image or _image_from_setting()
-        refuse_overwriting_input(uf2, image, Path(model), Path(board or model))
+        check_output(uf2, UF2, image, Path(model), Path(board or model), force=force)
         write_whole(uf2, build_uf2(loaded, image, wiring, say))
         say(f"wrote {uf2}: hold BOOTSEL, plug the board in and copy it; it replaces every file there, calibration too")
     else:

@@ -22,6 +22,12 @@ def type_slowly(pico, keys):
     return pico.read(0).decode()
 
 
+def counted_conversions(board):
+    conversions, convert = [], board.pico.mcu.adc.on_adc_read
+    board.pico.mcu.adc.on_adc_read = lambda channel: (conversions.append(channel), convert(channel))
+    return conversions
+
+
 def test_every_command_and_key_is_in_the_manual(running):
     running.pico.send_line("help")
     running.pico.run_for(0.2)
@@ -102,11 +108,9 @@ def test_a_host_that_stops_reading_for_a_minute_costs_no_tick_and_no_sample(rig)
     times = [step / 4 for step in range(400)]
     currents = [-4.0 if step % 4 == 1 else -1.0 for step in range(400)]  # lost samples would change the mean
     profile = Profile(times, currents, [3.7] * 400, [25] * 400)
-    expected = rig(profile, methods=["count"]).after(70)
-    board = rig(profile, methods=["count"])
-    board.seconds(3)
-    conversions, convert = [], board.pico.mcu.adc.on_adc_read
-    board.pico.mcu.adc.on_adc_read = lambda channel: (conversions.append(channel), convert(channel))
+    board = rig(profile)
+    expected_pct = board.after(3)["soc"] - 100 * 1.75 * 67 / 3600 / 2
+    conversions = counted_conversions(board)
     board.pico.mcu.usb_ctrl.write_delay_microseconds = 60_000_000
     board.pico.write(b"help\n" * 10)
     board.pico.run_for(60)
@@ -114,9 +118,41 @@ def test_a_host_that_stops_reading_for_a_minute_costs_no_tick_and_no_sample(rig)
     board.pico.mcu.usb_ctrl.write_delay_microseconds = 10
     while (record := board.client.telemetry())["uptime_s"] < 70:
         pass
-    assert (record["uptime_s"], record["soc"]) == (70, pytest.approx(expected["soc"], abs=0.005))
+    assert (record["uptime_s"], record["soc"]) == (70, pytest.approx(expected_pct, abs=0.005))
     stats = board.ask("stats")
     assert stats["missed_ticks"] == 0 and stats["dropped_lines"] >= 55
+
+
+def test_a_cable_pulled_with_the_port_open_costs_no_sample_and_the_console_comes_back(running):
+    running.pico.run_for(0.5)
+    running.pico.suspend_usb()
+    conversions = counted_conversions(running)
+    running.pico.run_for(8)
+    assert len(conversions) == 8 * 32 * 3 and running.pico.read(0) == b""
+    running.pico.resume_usb()
+    stats = running.ask("stats")
+    assert stats["missed_ticks"] == 0 and stats["dropped_lines"] == 7
+
+
+def test_a_console_on_a_uart_costs_no_sample(rig):
+    as_on_a_nucleo = """
+import sys, time
+sys.path.append("cellgauge")
+from cellgauge_firmware import app
+def at_115200_baud(new=app.ConsoleOutput):
+    output = new()
+    output._write = lambda data: (time.sleep_us(87 * len(data)), sys.stdout.buffer.write(data))
+    return output
+app.ConsoleOutput = at_115200_baud
+app.run()
+"""
+    board = rig(files={"main.py": as_on_a_nucleo.encode()})
+    board.seconds(2)
+    board.pico.run_for(0.515)
+    conversions = counted_conversions(board)
+    board.pico.send_line("help")
+    board.pico.run_for(3)
+    assert len(conversions) == 3 * 32 * 3 and board.after(3)["uptime_s"] == 5
 
 
 JUNK = {
@@ -150,7 +186,7 @@ def test_a_command_straight_after_binary_junk_works_but_the_tail_of_a_long_line_
 
 
 def test_junk_during_boot_does_not_stop_it(rig):
-    board = rig()
+    board = rig(cold=True)
     board.pico.run_for(0.15)
     board.pico.write(bytes(range(256)))
     assert board.after(2)["uptime_s"] == 2

@@ -45,3 +45,21 @@ def test_faults_become_alarm_reasons_and_a_faulty_sensor_leaves_the_frame_readab
     reasons = VEDirect.alarmReasonDecode
     assert (frames[0]["Alarm"], frames[0]["AR"]) == ("ON", reasons["High Voltage"] | reasons["Low Temperature"])
     assert frames[1]["V"] == pytest.approx(4400, abs=2) and "T" not in frames[1]
+
+
+def test_the_time_to_go_fits_16_bits(rig):
+    board = rig(files={"main.py": None}, vedirect={"uart": 0, "tx": 0, "rx": 1})
+    frames = listen(board)
+    program = """
+import sys
+sys.path.append("cellgauge")
+from cellgauge_firmware.battery import Battery
+battery = Battery()
+class gauge:
+    model, health_pct, display_soc_pct, time_to_empty_s = battery.runner.model, 100, 50, 86400 * 400
+battery.reading.gauge = gauge
+battery.links[0].send(battery.reading)
+"""
+    board.pico.execute(program)
+    board.pico.run_for(0.2)
+    assert frames[0]["TTG"] == 32767

@@ -7,6 +7,7 @@ from cellgauge_hil.bench.front_end import Profile
 
 ON, OFF = (True, True), (False, False)
 NO_CHARGE, NO_DISCHARGE = (False, True), (True, False)
+FEW = {"samples_per_second": 8}  # quicker, where the noise does not matter
 PINS = {"current": 26, "voltage": 27, "temperature": 28}
 KEYS = {"current": "current_a", "voltage": "voltage_v", "temperature": "temperature_c"}
 
@@ -30,11 +31,11 @@ def outputs_over(board, seconds):
 @pytest.mark.parametrize("case", LIMITS, ids=[case[0] for case in LIMITS])
 def test_limit_trips_after_its_delay_and_releases_past_its_hysteresis(rig, case):
     name, quantity, trip, release, beyond, between, safe, tripped = case
-    board = rig(limits={name: {"trip": trip, "release": release, "delay_s": 3, "release_delay_s": 2}})
+    board = rig(limits={name: {"trip": trip, "release": release, "delay_s": 3, "release_delay_s": 2}}, **FEW)
     assert outputs_over(board, 1) == [ON]
     for value, expected in [
         (beyond, [ON, ON]),  # too brief to trip
-        (between, [ON]),
+        (between, [ON] * 8),  # and forgiven after four times as long
         (beyond, [ON, ON, tripped]),
         (between, [tripped] * 3),
     ]:
@@ -43,7 +44,53 @@ def test_limit_trips_after_its_delay_and_releases_past_its_hysteresis(rig, case)
     assert board.ask("faults")["faults"] == [name]
     board.cell.hold(**{quantity: safe})
     assert outputs_over(board, 2) == [tripped, ON]
-    assert board.ask("faults")["last_fault"] == {"fault": name, "uptime_s": 7}
+    assert board.ask("faults")["last_fault"] == {"fault": name, "uptime_s": 14}
+
+
+def test_a_limit_exceeded_for_one_second_in_every_two_trips(rig):
+    board = rig(Profile(range(9), [-1, -15.5] * 4 + [-1], [3.7] * 9, [25] * 9))
+    assert outputs_over(board, 6) == [ON] * 5 + [NO_DISCHARGE]
+
+
+@pytest.mark.parametrize(("amperes", "fault"), [(-15.5, "discharge_current"), (-40, "current_sensor")])
+def test_a_power_cut_does_not_end_a_lock_out_and_one_that_was_served_is_not_served_again(rig, amperes, fault):
+    board = rig(limits={"discharge_current": {"trip": 15, "release": 12, "delay_s": 1, "release_delay_s": 5}}, **FEW)
+    board.seconds(1)
+    board.cell.hold(current_a=amperes)
+    assert board.after(1)["faults"] == [fault]
+    board.cell.hold(current_a=0)
+    board.cut_power()
+    assert [record["discharge"] for record in board.seconds(5)] == [False] * 4 + [True]
+    assert board.cut_power()["last_fault"] == {"fault": fault, "uptime_s": 2}
+    assert outputs_over(board, 1) == [ON]
+
+
+def test_a_power_cut_does_not_skip_a_limit_s_hysteresis(rig):
+    board = rig(Profile.steady(0, 4.3))
+    board.seconds(1)
+    board.cell.hold(voltage_v=4.2)
+    board.cut_power()
+    assert outputs_over(board, 3) == [NO_CHARGE] * 3
+
+
+def test_a_second_fault_within_a_minute_is_kept(rig):
+    board = rig(Profile.steady(0, 3.7, -5), **FEW)
+    board.seconds(1)
+    board.cell.forced_v[27] = 0
+    board.seconds(1)
+    assert board.cut_power()["last_fault"] == {"fault": "voltage_sensor", "uptime_s": 2}
+
+
+def test_a_chattering_limit_stops_writing_and_stays_latched(rig):
+    limits = {"charge_hot": {"trip": 45, "release": 40, "delay_s": 0}}
+    board = rig(Profile(range(30), [0] * 30, [3.7] * 30, [50, 30] * 15), limits=limits, **FEW)
+    board.seconds(12)
+    stored = board.data_files()
+    assert outputs_over(board, 12) == [NO_CHARGE, ON] * 6
+    assert board.data_files() == stored
+    board.cell.hold(temperature_c=42)
+    board.cut_power()
+    assert outputs_over(board, 1) == [NO_CHARGE]
 
 
 def test_low_soc_trips_and_releases(rig):
@@ -90,7 +137,7 @@ def test_outputs_are_off_at_boot_and_at_the_repl(rig, active_high):
 @pytest.mark.parametrize("volts", [0.0, 3.3], ids=["grounded", "at the reference"])
 @pytest.mark.parametrize("sensor", PINS)
 def test_an_input_on_a_rail_is_flagged_kept_from_the_filter_and_recovers(rig, sensor, volts):
-    board = rig(limits={})
+    board = rig(limits={}, methods=["fused"])
     before = board.after(3)
     board.pico.run_for(0.9)  # so that one second holds only a few bad samples
     board.cell.forced_v[PINS[sensor]] = volts

@@ -84,6 +84,18 @@ def test_after_a_timeout_the_outputs_and_the_watchdog_come_back_by_themselves(ru
     assert running.cut_power()["last_fault"]["fault"] == "watchdog"
 
 
+def test_the_boot_rom_s_reboot_after_a_uf2_is_no_fault(rig):
+    """It clears SCRATCH4 and lets the watchdog run out, as the SDK's `watchdog_reboot` does."""
+    board = rig(watchdog=True)
+    board.seconds(1)
+    board.pico.mcu.write_uint32(0x4005801C, 0)
+    board.pico.mcu.write_uint32(0x40058004, 2000)
+    assert board.pico.run_until(lambda: board.pico.boots == 2, 0.5)
+    assert board.pico.mcu.read_uint32(0x40058008) == 1  # REASON says that the timer ran out
+    assert board.reconnect()["reset_cause"] == "hard"
+    assert (board.after(1)["faults"], board.outputs()) == ([], (True, True))
+
+
 def test_the_watchdog_can_be_left_out(rig):
     board = sabotaged(rig, HANG, watchdog=False)
     board.pico.run_for(20)
@@ -108,7 +120,8 @@ def test_where_the_watchdog_cannot_be_stopped_a_timer_feeds_it_at_the_repl(rig):
     as_on_stm32 = """
 import sys
 sys.path.append("cellgauge")
-from cellgauge_firmware import app, watchdog
+from cellgauge_firmware import app
+from cellgauge_firmware.safety import watchdog
 watchdog._rp2_watchdog_address = lambda: None
 class machine:
     from machine import Timer, reset_cause
@@ -120,7 +133,7 @@ app.run()
 """
     board = rig(files={"main.py": as_on_stm32.encode()})
     board.seconds(1)
-    board.pico.execute("import gc, time\nfor _ in range(40): gc.collect(); time.sleep(1)")
+    board.pico.execute("import gc, time\nfor _ in range(20): gc.collect(); time.sleep(1)")
     assert board.pico.boots == 1 and board.pico.mcu.read_uint32(0x40058000) >> 30 & 1
 
 

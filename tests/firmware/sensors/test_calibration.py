@@ -19,7 +19,7 @@ def calibrate(board):
 def test_calibration_corrects_the_readings_outlasts_a_power_cut_and_can_be_forgotten(rig):
     board = rig(faults=SKEWED)
     calibrate(board)
-    board.ask("calibrate temperature 26.5")
+    assert board.ask("calibrate temperature 26.5")["suspect"] == []
     board.cell.hold(current_a=1.5, voltage_v=4.1)
     board.cut_power()
     record = board.after(1)
@@ -64,3 +64,28 @@ def test_an_unsteady_current_is_refused(rig):
     board = rig(Profile(range(9), [-2 - 0.1 * n for n in range(9)], [3.7] * 9, [25] * 9))
     with pytest.raises(CommandError, match="hold it steady"):
         board.ask("calibrate current -2.3")
+
+
+@pytest.mark.parametrize(
+    ("command", "term", "quantity", "values", "fault"),
+    [
+        ("voltage 3.18", "voltage_gain", "voltage_v", (3.88, 4.37, 4.40), "over_voltage"),  # 4.25 V and 3 %
+        ("voltage 4.58", "voltage_gain", "voltage_v", (3.88, 2.44, 2.41), "under_voltage"),
+        ("current -3.3", "current_gain", "current_a", (-4, 5.2, 5.35), "charge_current"),
+        ("zero", "current_offset_a", "current_a", (0.75, 5.4, 5.55), "charge_current"),
+        ("temperature 16", "temperature_offset_c", "temperature_c", (25, 47.5, 48.5), "charge_hot"),
+    ],
+)
+def test_a_mistyped_calibration_is_named_and_loosens_no_limit_past_the_parts_tolerance(
+    rig, command, term, quantity, values, fault
+):
+    calibrated_at, tolerated, too_far = values
+    board = rig(samples_per_second=8)
+    board.cell.hold(**{quantity: calibrated_at})
+    suspect = board.ask(f"calibrate {command}").get("suspect")
+    board.cell.hold(**{quantity: tolerated})
+    board.cut_power()
+    assert fault not in board.after(1)["faults"]
+    board.cell.hold(**{quantity: too_far})
+    assert fault in board.after(5)["faults"]
+    assert suspect == board.ask("info")["calibration_suspect"] == [term]

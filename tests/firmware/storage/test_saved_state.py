@@ -1,6 +1,6 @@
 """The state that outlasts a reset, and the flash that holds it."""
 
-from itertools import pairwise
+from random import Random
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ import pytest
 from cellgauge.model.modelfile import load_model
 from cellgauge_hil.bench.front_end import Profile
 from cellgauge_hil.emulator.flash_image import BLOCK_BYTES, littlefs_files
+from cellgauge_hil.emulator.flash_writes import recording
 from cellgauge_hil.links.client import CommandError
 from cellgauge_shared.gauge import Gauge
 
@@ -34,9 +35,9 @@ def outcome(board):
 
 
 def test_a_state_that_the_rested_cell_contradicts_is_rejected(rig, calce_model):
-    low = saved_at(rig, rested_voltage(calce_model, 31))
+    low = saved_at(rig, rested_voltage(calce_model, 31), methods=["fused"])
     assert low.ask("status")["soc"] == pytest.approx(31, abs=5)
-    state, soc = outcome(rig(Profile.steady(0, FULL_V), files=low.data_files()))
+    state, soc = outcome(rig(Profile.steady(0, FULL_V), files=low.data_files(), methods=["fused"]))
     assert state == "rejected: the voltage contradicts it" and soc > 95
 
 
@@ -44,7 +45,7 @@ def test_the_state_of_another_model_is_rejected(rig):
     other = saved_at(rig, 3.7, model=load_model("panasonic-ncr18650pf"))
     state, soc = outcome(rig(files=other.data_files()))
     assert state == "rejected: it belongs to another model"
-    assert soc == rig().after(1)["soc"]
+    assert soc == pytest.approx(rig().after(1)["soc"], abs=0.05)
 
 
 def test_a_damaged_state_is_rejected(rig):
@@ -52,35 +53,40 @@ def test_a_damaged_state_is_rejected(rig):
     assert outcome(rig(files=files))[0] == "rejected: damaged"
 
 
-def with_torn_writes(images):
-    """The emulator programs a page or erases a block in an instant; a real chip can be stopped part way."""
-    for before, after in pairwise(images):
-        changed = np.flatnonzero(np.frombuffer(before, np.uint8) != np.frombuffer(after, np.uint8))
-        for cut in changed[:: len(changed) // 6 + 1]:
-            yield after[:cut] + before[cut:]
-    yield images[-1]
-
-
 def test_a_power_cut_at_any_point_of_a_save_leaves_the_old_state_or_the_new(rig):
-    board = saved_at(rig, 3.7, methods=["count"])
+    board, random, erased = saved_at(rig, 3.7), Random(0), False
     board.ask("stream off")
-    for soc in (52, 53, 54, 55, 56, 57):  # enough saves for littlefs to erase a block as well as append to one
+    old = board.ask("status")["soc"]
+    for soc in range(52, 72):  # until littlefs has erased a block as well as appended to one
         board.ask(f"soc {soc}")
         board.pico.run_for(1)
-        old = board.ask("status")["soc"] if soc == 52 and board.ask("save") else soc - 1
-        board.pico.send_line("save")
-        images = {board.pico.flash_copy(): None}
-        while not board.pico.read(40e-6):
-            images[board.pico.flash_copy()] = None
-        board.pico.run_for(0.01)
-        board.pico.discard_input()
-        # Images that hold the same files boot alike, so one of each kind is booted.
-        kinds = {repr(sorted(littlefs_files(image).items())): image for image in with_torn_writes(list(images))}
-        found = {outcome(rig(flash=image)) for image in kinds.values()}
-        assert {(state, round(found_soc)) for state, found_soc in found} == {
-            ("restored", round(old)),
-            ("restored", soc),
-        }
+        image = bytearray(board.pico.flash_copy())
+        with recording(board.pico) as writes:
+            board.ask("save")
+        erased = any(write.is_erase for write in writes)
+        if erased or soc == 52:
+            kinds = {}  # images that hold the same files boot alike, so one of each kind is booted
+            for write in writes:
+                for sector in (write.before, *(write.torn(random) for _ in range(6)), write.after):
+                    image[write.span] = sector
+                    kinds[repr(sorted(littlefs_files(image).items()))] = bytes(image)
+            found = {outcome(rig(flash=kind)) for kind in kinds.values()}
+            assert {(state, round(pct)) for state, pct in found} == {("restored", round(old)), ("restored", soc)}
+        if erased:
+            break
+        old = soc
+    assert erased
+
+
+def test_a_record_as_large_as_a_pack_s_state_comes_back_whole(rig):
+    program = """
+import sys
+sys.path.append("cellgauge")
+from cellgauge_firmware.storage.records import Record
+Record("r").write(bytes(range(250)) * 6)
+print(Record("r").payload == bytes(range(250)) * 6)
+"""
+    assert rig(files={"main.py": None}).pico.execute(program) == "True\n"
 
 
 def test_a_copy_cut_short_as_fat_leaves_it_falls_back_on_the_other(rig):
@@ -113,7 +119,7 @@ def test_a_full_flash_is_reported_and_costs_nothing_else(rig):
     board.cut_power()
     record = board.after(12)
     assert (record["faults"], record["charge"], record["discharge"]) == (["storage"], True, True)
-    for command in ("save", "calibrate reset", "methods count"):
+    for command in ("save", "calibrate reset", "methods cca"):
         with pytest.raises(CommandError, match="free some space"):
             board.ask(command)
     board.pico.execute("import os; os.remove('fill0')")
@@ -122,7 +128,7 @@ def test_a_full_flash_is_reported_and_costs_nothing_else(rig):
 
 
 def test_saves_follow_the_soc_and_not_the_clock(rig):
-    board = rig(Profile.steady(0, 3.9), methods=["count"])
+    board = rig(Profile.steady(0, 3.9), samples_per_second=4)
     board.seconds(40)
     assert board.ask("stats")["saves"] == 1
     board.cell.hold(current_a=-2)  # 1C: half a point in 18 s

@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from cellgauge.board.config.hardware import HARDWARE, Hardware
-from cellgauge.board.config.limits import check_limits, current_range_a, read_limits, voltage_range_v, with_model_limits
+from cellgauge.board.config.limits import (
+    check_limits,
+    current_range_a,
+    describe_limit,
+    read_limits,
+    voltage_range_v,
+    with_model_limits,
+)
 from cellgauge.board.config.packages import firmware_folder
 from cellgauge.board.config.parts import CHIPS, LINKS
 from cellgauge.board.config.table import BoardFileError, Table
@@ -20,7 +27,7 @@ FORMAT_VERSION = 1
 _KEYS = ("format_version", "name", "hardware", "methods", "small", "watchdog", "samples_per_second")
 _TABLES = ("pack", "adc", "current", "voltage", "temperature", "outputs", "limits", "save", *CHIPS, *LINKS)
 _RP2_SAVE_INTERVAL_S = 10
-_STM32_SAVE_INTERVAL_S = 43200  # FAT on internal flash has no wear levelling, and 10,000 erases to spend
+_STM32_SAVE_INTERVAL_S = 43200  # FAT on internal flash has no wear levelling
 
 
 @dataclass(frozen=True)
@@ -76,11 +83,12 @@ def describe_config(config: dict[str, Any]) -> list[str]:
     discharge_a, charge_a = current_range_a(config)
     pack, outputs = config["pack"], config.get("outputs", {})
     pins = [f"{key.removesuffix('_pin')} on pin {pin}" for key, pin in outputs.items() if key.endswith("_pin")]
-    trips = ", ".join(f"{name} {limit['trip']:g}" for name, limit in sorted(config["limits"].items()))
+    limits = [f"  {describe_limit(name, limit)}" for name, limit in sorted(config["limits"].items())]
     return [
         f"{config['name']}: {pack['series']}S{pack['parallel']}P, measures -{discharge_a:.3g} to "
         f"+{charge_a:.3g} A and up to {voltage_range_v(config):.3g} V; outputs: {', '.join(pins) or 'none'}",
-        f"limits: {trips or 'none'}",
+        "limits:" if limits else "limits: none",
+        *limits,
     ]
 
 
@@ -92,7 +100,7 @@ def _read_config(document: Table, default_name: str) -> dict[str, Any]:
     kind = document.choice("hardware", HARDWARE)
     pack, save = document.table("pack"), document.table("save")
     pack.allow("series", "parallel")
-    save.allow("soc_step_pct", "min_interval_s")
+    save.allow("automatic", "soc_step_pct", "min_interval_s")
     save_interval_s = _RP2_SAVE_INTERVAL_S if HARDWARE[kind].is_rp2 else _STM32_SAVE_INTERVAL_S
     config = {
         "format": FORMAT_VERSION,
@@ -108,6 +116,9 @@ def _read_config(document: Table, default_name: str) -> dict[str, Any]:
         **read_wiring(document, kind),
         **read_limits(document.table("limits")),
     }
+    # An STM32 rewrites the sector that holds its FAT at every save, so it makes none unless its file asks for them.
+    if not save.flag("automatic", HARDWARE[kind].is_rp2 or bool(save.values)):
+        config["save"]["automatic"] = False
     if methods := document.choices("methods", METHOD_NAMES):
         config["methods"] = methods
     # A monitor chip averages between our reads by itself, and each read is costly.

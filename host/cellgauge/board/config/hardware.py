@@ -27,9 +27,9 @@ class Hardware:
         return re.search(self.machine_pattern, machine) is not None
 
 
-def _rp2(chip: str, pattern: str, numbers: list[int]) -> Hardware:
+def _rp2(chip: str, pattern: str, numbers: list[int], first_analog: int = 26) -> Hardware:
     target = RP2040 if chip == "rp2040" else Target("armv7emsp")
-    analog = frozenset(f"GP{number}" for number in numbers if number >= 26)
+    analog = frozenset(f"GP{number}" for number in numbers if number >= first_analog)
     return Hardware(chip, pattern, target, {number: f"GP{number}" for number in numbers}, analog)
 
 
@@ -75,6 +75,7 @@ HARDWARE = {
     ),
     "rp2040": _rp2("rp2040", r"RP2040", list(range(30))),
     "rp2350": _rp2("rp2350", r"RP2350", list(range(30))),
+    "rp2350b": _rp2("rp2350", r"RP2350", list(range(48)), first_analog=40),  # it reports the same name
     "stm32": Hardware(
         "stm32",
         r"STM32",

@@ -32,6 +32,7 @@ _KINDS = {
     "discharge_cold": _Kind("c", -40, 100, False),
     "low_soc": _Kind("pct", 0, 100, False),
 }
+_SYMBOLS = {"v": "V", "a": "A", "c": "C", "pct": "%"}
 _VOLTAGE_LIMITS = ("over_voltage", "under_voltage")
 _WINDOWS = (("under_voltage", "over_voltage"), ("charge_cold", "charge_hot"), ("discharge_cold", "discharge_hot"))
 
@@ -71,6 +72,14 @@ def with_model_limits(config: Mapping[str, Any], model: Model) -> dict[str, Any]
         for name in config.get("limits_from_model", ())
     }
     return {**config, "limits": {**config["limits"], **derived}}
+
+
+def describe_limit(name: str, limit: Mapping[str, float]) -> str:
+    unit, release_delay_s = _SYMBOLS[_KINDS[name].unit], limit.get("release_delay_s", limit["delay_s"])
+    return (
+        f"{name} trips at {limit['trip']:g} {unit} after {limit['delay_s']:g} s, "
+        f"releases at {limit['release']:g} {unit} after {release_delay_s:g} s"
+    )
 
 
 def current_range_a(config: Mapping[str, Any]) -> tuple[float, float]:

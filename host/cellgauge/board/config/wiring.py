@@ -7,6 +7,7 @@ from cellgauge.board.config.pins import Pins
 from cellgauge.board.config.table import Table
 
 RAIL_MARGIN = 0.01  # the firmware takes a reading this close to either rail for a broken sensor
+OWN_REFERENCE_BELOW_V = 3.2  # a lower reference comes from a part of its own, and not from the 3.3 V rail
 
 _CURRENT_KEYS = {
     "shunt": ("pin", "shunt_ohm", "amplifier_gain", "zero_v"),
@@ -14,7 +15,7 @@ _CURRENT_KEYS = {
     **dict.fromkeys(CHIPS, ("shunt_ohm",)),
 }
 _VOLTAGE_KEYS = {"divider": ("pin", "top_ohm", "bottom_ohm"), **dict.fromkeys(CHIPS, ("top_ohm", "bottom_ohm"))}
-_TEMPERATURE_KEYS = {"ntc": ("pin", "r25_ohm", "beta_k", "series_ohm"), "fixed": ("value_c",)}
+_TEMPERATURE_KEYS = {"ntc": ("pin", "r25_ohm", "beta_k", "series_ohm", "supply"), "fixed": ("value_c",)}
 
 
 def read_wiring(document: Table, kind: str) -> dict[str, Any]:
@@ -26,7 +27,7 @@ def read_wiring(document: Table, kind: str) -> dict[str, Any]:
         "adc": {"reference_v": reference_v},
         "current": _current(document.table("current", required=True), pins, reference_v),
         "voltage": _voltage(document.table("voltage", required=True), pins),
-        "temperature": _temperature(document.table("temperature", required=True), pins),
+        "temperature": _temperature(document.table("temperature", required=True), pins, reference_v),
     }
     for name, chip in CHIPS.items():
         if name in (config["current"]["sensor"], config["voltage"]["sensor"]):
@@ -83,11 +84,17 @@ def _voltage(table: Table, pins: Pins) -> dict[str, Any]:
     return {"sensor": "adc", "pin": pins.take(table, "pin", analog=True), "divider": 1 + top_ohm / bottom_ohm}
 
 
-def _temperature(table: Table, pins: Pins) -> dict[str, Any]:
+def _temperature(table: Table, pins: Pins, reference_v: float) -> dict[str, Any]:
     if _sensor(table, _TEMPERATURE_KEYS) == "fixed":
         return {"sensor": "fixed", "value_c": table.number("value_c", -40, 85, 25)}
     r25_ohm = table.number("r25_ohm", 100, 1e6)
+    supply = {"supply": table.choice("supply", ("3v3", "reference"))} if "supply" in table else {}
+    if supply.get("supply") == "3v3" and reference_v < OWN_REFERENCE_BELOW_V:
+        raise table.error(
+            "supply", f'3V3 misreads against a {reference_v:g} V reference; feed it from that, and set "reference"'
+        )
     return {
+        **supply,
         "sensor": "ntc",
         "pin": pins.take(table, "pin", analog=True),
         "r25_ohm": r25_ohm,

@@ -9,6 +9,7 @@ from typing import Any
 
 from cellgauge.board.config.boardfile import FORMAT_VERSION, Board, board_names, describe_config, load_board
 from cellgauge.board.config.hardware import HARDWARE, recognise
+from cellgauge.board.config.hazards import hazards, suspect_warning
 from cellgauge.board.config.target import RP2040, Target
 from cellgauge.board.install.bundle import CONFIG_FILE, FOLDER, MAIN_FILE, build_bundle
 from cellgauge.board.install.remote import Identity, Remote
@@ -53,11 +54,19 @@ def build_uf2(model: Model, image_path: Path, board: Board | None, say: Say) -> 
     _require_recent(image.version, str(image_path))
     board = board or _closest_board(image.machine, str(image_path))
     _require_fitting(board, image.machine)
-    config = board.config_for(model)
-    for line in describe_config(config):
-        say(line)
+    config = review(board, model, say, say)
     target = RP2040 if image.version >= _FIRST_WITH_OUR_MPY else Target(None)
     return join_uf2(image, build_bundle(model, config, target))
+
+
+def review(board: Board, model: Model, show: Say, warn: Say) -> dict[str, Any]:
+    """The whole configuration, once the user has been told what it enforces and what in it is unsafe."""
+    config = board.config_for(model)
+    for line in describe_config(config):
+        show(line)
+    for hazard in hazards(config, model):
+        warn(f"warning: {board.source}: {hazard}")
+    return config
 
 
 def _install_on(remote: Remote, identity: Identity, model: Model, board: Board | None, say: Say, keep: bool) -> None:
@@ -78,9 +87,8 @@ def _install_on(remote: Remote, identity: Identity, model: Model, board: Board |
         or _closest_board(identity.machine, remote.port)
     )
     _require_fitting(board, identity.machine)
-    config = board.config_for(model)
-    for line in describe_config(config):
-        say(line)
+    config = review(board, model, say, say)
+    _require_analog_pins(remote, board)
     bundle = remote.wait_for(lambda: build_bundle(model, config, identity.target))
     if sources := [name for name in bundle if name.endswith(".py") and name != MAIN_FILE]:
         say(f"mpy-cross cannot compile {len(sources)} modules for this MicroPython, so they go as source")
@@ -134,10 +142,21 @@ def _closest_board(machine: str, source: str) -> Board:
 
 def _require_fitting(board: Board, machine: str) -> None:
     kind = recognise(machine)
-    same_pins = kind is not None and HARDWARE[kind].is_rp2 and board.hardware.is_rp2
+    same_pins = kind is not None and HARDWARE[kind].is_rp2 and "GP26" in board.hardware.analog_pads
     if not (same_pins or board.hardware.matches(machine)):
         cure = f'use a board file with hardware = "{kind}"' if kind else "use an RP2040, RP2350 or STM32 board"
         raise CellgaugeError(f"{board.source}: is for a {board.config['hardware']}, and this is a {machine}; {cure}")
+
+
+def _require_analog_pins(remote: Remote, board: Board) -> None:
+    """The two packages of an RP2350 report one name, but have their analog inputs on different pins."""
+    for name in ("current", "voltage", "temperature"):
+        pin = board.config[name].get("pin")
+        if isinstance(pin, int) and not remote.is_analog(pin):
+            raise CellgaugeError(
+                f"{board.source}: {name}.pin: {pin} is not analog in this board's MicroPython; "
+                'hardware = "rp2350b" has its analog pins at 40 to 47, and the others at 26 to 29'
+            )
 
 
 def _await_gauge(port: str | None, last_port: str, model: Model, say: Say) -> None:
@@ -161,3 +180,5 @@ def _await_gauge(port: str | None, last_port: str, model: Model, say: Say) -> No
     say(f"the gauge is running with {model.name}" + (f"; faults: {faults}" if faults else ""))
     if void := info.get("calibration_void"):
         say(f"the {' and '.join(void)} calibration was for other sensors and is set aside; run `cellgauge calibrate`")
+    if suspect := info.get("calibration_suspect"):
+        say(suspect_warning(suspect))

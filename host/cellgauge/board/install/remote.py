@@ -70,6 +70,12 @@ def copy(source, target):
     with create(target) as file:
         for chunk in chunks(source):
             file.write(chunk)
+def is_analog(pin):
+    try:
+        machine.ADC(machine.Pin(pin))
+        return True
+    except ValueError:
+        return False
 def sync():
     if hasattr(os, "sync"):
         os.sync()
@@ -133,6 +139,9 @@ class Remote:
             while not wait([job], timeout=1).done:
                 self._run("")
             return job.result()
+
+    def is_analog(self, pin: int) -> bool:
+        return bool(self._evaluate(f"is_analog({pin})"))
 
     def names(self) -> list[str]:
         return list(self._evaluate("os.listdir()"))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from cellgauge.board.config.hazards import suspect_warning
 from cellgauge.board.live.dashboard import figure
 from cellgauge_hil.links.client import Client, CommandError, Record
 from cellgauge_shared.errors import CellgaugeError
@@ -31,9 +32,11 @@ _METER_STEPS = (
 )
 
 
-def run_step(client: Client, step: str = "", reference: float | None = None) -> Record:
+def run_step(client: Client, step: str = "", reference: float | None = None, warn: Say | None = None) -> Record:
     """Send one `calibrate` command, and return the calibration that the board then holds."""
     reply = client.request(f"calibrate {step} {'' if reference is None else f'{reference:.7g}'}".strip(), 30)
+    if warn and reply.get("suspect"):
+        warn(suspect_warning(reply["suspect"]))
     return {key: reply[key] for key in KEYS}
 
 
@@ -88,7 +91,7 @@ def _attempt(client: Client, step: _Step, reference: float | None, say: Say) -> 
     before = client.request("status").get(step.telemetry_key)
     say(f"   The board reads {figure(before, 3)} {step.unit}. Keep it steady for {CALIBRATION_S} s...")
     try:
-        calibration = run_step(client, step.name, reference)
+        calibration = run_step(client, step.name, reference, lambda warning: say(f"   {warning}"))
     except CommandError as error:
         say(f"   Not stored: {str(error).removeprefix(f'{client.link.name}: ')}")
         return False

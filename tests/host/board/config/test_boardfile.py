@@ -82,6 +82,8 @@ def test_false_switches_off_a_limit_that_would_follow_the_model(tmp_path, calce_
         ("nucleo-f413zh", "# [vedirect]", "[vedirect]\nuart = 3", "vedirect.uart: a nucleo-f413zh has none free"),
         ("pico", "release_c = 40", "release_c = 45", "limits.charge_hot.release_c: 45 would make the output chatter"),
         ("pico", "trip_c = 0, release_c = 3", "trip_c = 0, release_c = 43", "limits.charge_cold: releases at 43"),
+        ("pico", "reference_v = 3.3", "reference_v = 3.0", "temperature.supply: 3V3 misreads against a 3 V reference"),
+        ("pico", '"pico"', '"rp2350b"', "current.pin: a rp2350b has no free analog pin 26; use one of: 40, 41"),
         ("pico", "series = 1", "series = 4", "voltage.top_ohm: 4 in series reach 17 V, beyond the 6.534 V"),
         ("pico", "shunt_ohm = 0.005", "shunt_ohm = 0,005", "line 17"),
     ],

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.power_cuts import program_in
 from cellgauge.board.config.boardfile import load_board
 from cellgauge.board.config.target import Target
 from cellgauge.board.install import flash as flash_module
 from cellgauge.board.install.bundle import CONFIG_FILE, MODEL_FILE, build_bundle
 from cellgauge.board.install.remote import Remote
 from cellgauge.model.modelfile import load_model
-from cellgauge_hil.emulator.flash_image import littlefs_files
 from cellgauge_shared.errors import CellgaugeError
 from support.ports import edited_board, running, wired_pico
 
@@ -31,15 +31,6 @@ def bundle_for(model):
 
 def without_data(files):
     return {name: content for name, content in files.items() if not name.startswith("cellgauge_data/")}
-
-
-def gauge_that_boots(files):
-    """The files that main.py would run, under their usual names."""
-    for folder in ("cellgauge/", "cellgauge.old/"):
-        found = {"cellgauge/" + name.removeprefix(folder): files[name] for name in files if name.startswith(folder)}
-        if found:
-            return found | {"main.py": files.get("main.py")}
-    return None
 
 
 def pretend(monkeypatch, **facts):
@@ -64,10 +55,10 @@ def test_a_bare_board_gets_the_bundle_for_its_hardware_and_runs_it(plug_in, calc
 def test_flashing_again_keeps_calibration_state_and_board_file_and_sends_little(plug_in, calce_model, tmp_path):
     pico = wired_pico(calce_model, board=edited_board(tmp_path, ("trip_c = 45", "trip_c = 41")))
     client = running(pico)
-    gain = client.request("calibrate voltage 3.81")["voltage_gain"]
+    gain = client.request("calibrate voltage 3.96")["voltage_gain"]
     client.request("save")
     port = plug_in(pico)
-    flash(calce_model)
+    assert "warning: the calibration's voltage_gain" in flash(calce_model)
     client = running(pico)
     assert client.request("calibrate")["voltage_gain"] == gain != 1
     assert client.hello()["state"] == "restored"
@@ -95,39 +86,17 @@ def test_a_copy_of_over_20_s_succeeds_under_a_running_watchdog(plug_in, calce_mo
     flash(other_model, "pico-w")
     assert pico.now_s() - began_s > 20
     assert pico.boots == boots + 1
-    assert gauge_that_boots(pico.files()) == bundle_for(other_model)
+    assert program_in(pico.files()) == bundle_for(other_model)
 
 
-def test_a_power_cut_at_any_point_leaves_the_old_gauge_or_the_new(plug_in, calce_model, other_model):
-    stale = {"cellgauge/cellgauge_shared/retired.mpy": b"from an earlier release"}
-    old, new = bundle_for(calce_model) | stale, bundle_for(other_model)
-    pico = wired_pico(calce_model, files=old)
-    running(pico).request("calibrate voltage 3.81")
-    calibration = {name: content for name, content in pico.files().items() if "data/calibration" in name}
-    assert calibration
-    last_flash, run_batch, cuts, shapes = [pico.flash_copy()], pico._run_batch, [], {}
-
-    def run_and_cut(longest_ns):
-        run_batch(min(longest_ns, 1e6))
-        if (image := pico.flash_copy()) != last_flash[0]:
-            last_flash[0], files = image, littlefs_files(image)
-            cuts.append(gauge_that_boots(files) in (old, new) and calibration.items() <= files.items())
-            shapes[frozenset(name.partition("/")[0] for name in files)] = image
-
-    pico._run_batch = run_and_cut
+def test_a_flash_that_was_cut_between_its_renames_can_be_run_again(plug_in, calce_model, other_model):
+    old, new = bundle_for(calce_model), bundle_for(other_model)
+    files = {name.replace("cellgauge/", "cellgauge.old/"): content for name, content in old.items()}
+    files |= {name.replace("cellgauge/", "cellgauge.new/"): content for name, content in new.items()}
+    pico = wired_pico(calce_model, files=files)
     plug_in(pico)
     flash(other_model)
-    assert len(cuts) > 100 and all(cuts)
-
-    between_renames = [image for folders, image in shapes.items() if "cellgauge" not in folders]
-    assert len(between_renames) == 1 and len(shapes) >= 4
-    for image in shapes.values():
-        revived = wired_pico(calce_model, files={}, flash=image)
-        assert running(revived).info["model_crc"] in (calce_model.crc, other_model.crc)
-    revived = wired_pico(calce_model, files={}, flash=between_renames[0])
-    plug_in(revived)
-    flash(other_model)
-    assert without_data(revived.files()) == new
+    assert without_data(pico.files()) == new
 
 
 @pytest.mark.parametrize("interruption", [KeyboardInterrupt, OSError])
@@ -167,7 +136,7 @@ def test_a_full_flash_is_refused_with_nothing_changed(plug_in, calce_model, othe
     plug_in(pico)
     with pytest.raises(CellgaugeError, match=r"kB free.*nothing was changed"):
         flash(other_model)
-    assert gauge_that_boots(pico.files()) == bundle_for(calce_model)
+    assert program_in(pico.files()) == bundle_for(calce_model)
     assert running(pico).info["model_crc"] == calce_model.crc
 
 
@@ -175,7 +144,7 @@ def test_a_flash_with_room_for_one_gauge_only_is_updated_in_place(plug_in, calce
     pico = filled(calce_model, free_blocks=16)
     plug_in(pico)
     assert "no room for the old gauge beside the new" in flash(other_model)
-    assert gauge_that_boots(pico.files()) == bundle_for(other_model)
+    assert program_in(pico.files()) == bundle_for(other_model)
 
 
 def test_a_users_main_is_copied_first_and_no_earlier_copy_is_overwritten(plug_in, calce_model):
@@ -231,3 +200,13 @@ def test_a_damaged_board_file_on_the_board_is_asked_for_and_then_replaced(plug_i
         flash(calce_model)
     flash(calce_model, "pico-w")
     assert without_data(pico.files()) == bundle_for(calce_model)
+
+
+def test_analog_pins_that_the_board_s_package_lacks_are_refused_untouched(plug_in, monkeypatch, calce_model, tmp_path):
+    pretend(monkeypatch, machine="Some board with RP2350")
+    pico = wired_pico(calce_model, files={"main.py": OWN_PROGRAM})
+    plug_in(pico)
+    pins = [(f"pin = {26 + n}", f"pin = {40 + n}") for n in range(3)]
+    with pytest.raises(CellgaugeError, match=r"current\.pin: 40 is not analog"):
+        flash(calce_model, edited_board(tmp_path, ('"pico-w"', '"rp2350b"'), *pins))
+    assert pico.files() == {"main.py": OWN_PROGRAM}

@@ -67,3 +67,11 @@ def test_the_emulators_default_image_is_never_offered_for_a_real_board(tmp_path)
     environment = {name: value for name, value in os.environ.items() if name != "CELLGAUGE_IMAGE"}
     result = cellgauge("flash", MODEL, "--uf2", tmp_path / "out.uf2", env=environment)
     assert result.returncode == 1 and "--image" in result.stderr and not list(tmp_path.iterdir())
+
+
+def test_a_file_of_another_kind_is_written_over_only_when_forced(tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text("mine")
+    arguments = ("flash", MODEL, "--uf2", log, "--image", find_image())
+    assert "--force" in cellgauge(*arguments).stderr and log.read_text() == "mine"
+    assert cellgauge(*arguments, "--force").returncode == 0 and log.read_bytes().startswith(b"UF2")

@@ -14,7 +14,7 @@ from support.ports import running, wired_pico
 @pytest.fixture
 def pico(calce_model):
     """With an amplifier offset, and an ADC reference that is 1 % low."""
-    pico = wired_pico(calce_model)
+    pico = wired_pico(calce_model, methods=["count"])
     pico.front_end.faults = SensorFaults(current_offset_a=0.05, reference_error_pct=-1)
     return pico
 
@@ -84,3 +84,9 @@ def test_a_refused_step_fails_with_its_cause_and_stores_nothing(pico, calibrate,
 def test_what_is_not_a_reading_in_the_unit_is_refused(text):
     with pytest.raises(CellgaugeError, match="not a reading in V"):
         parse_reading(text, "V")
+
+
+def test_a_slip_of_the_finger_gets_a_warning(calibrate):
+    status, _, err = calibrate("--voltage", "3.18")
+    assert status == 0 and "warning: the calibration's voltage_gain" in err
+    assert "warning" not in calibrate("--voltage", "3.8")[2]
