@@ -49,18 +49,19 @@ def test_two_minutes_without_drift_or_growth_and_within_the_budgets(rig):
     board = rig(Profile.steady(-1, 3.7), model=largest, methods=["fused"], cold=True)
     board.seconds(30)
     began_s, busy_s = board.pico.now_s(), board.pico.busy_s()
-    heap_before = board.ask("stats")["heap_free"]
+    before = board.ask("stats")
     records = board.seconds(120)
     elapsed_s = board.pico.now_s() - began_s
     stats = board.ask("stats")
     assert elapsed_s == pytest.approx(120, abs=0.02)
     assert [record["uptime_s"] for record in records] == list(range(31, 151))
     assert stats["missed_ticks"] == 0
-    assert abs(stats["heap_free"] - heap_before) < 600
+    assert abs(stats["heap_free"] - before["heap_free"]) < 600
     assert stats["heap_free_min"] >= 100_000
     # Emulated cycles repeat exactly, whatever the load on the host.
     awake_pct = 100 * (board.pico.busy_s() - busy_s) / elapsed_s
-    assert 0.75 * awake_pct < stats["busy_percent"] < awake_pct <= 2
+    reported_pct = (150 * stats["busy_percent"] - 30 * before["busy_percent"]) / 120
+    assert 0.75 * awake_pct < reported_pct < awake_pct <= 2
 
 
 @pytest.mark.parametrize("name", ["pico-w", "pico-ina226"])

@@ -6,7 +6,7 @@ from binascii import hexlify
 from cellgauge_firmware.battery import Battery
 from cellgauge_firmware.console.sender import ConsoleOutput
 from cellgauge_firmware.console.telemetry import reading_fields
-from cellgauge_firmware.console.usage import NO_REPLAY, check_usage, help_lines, names, number, usage_error
+from cellgauge_firmware.console.usage import NO_REPLAY, check_usage, names, number, usage_error
 from cellgauge_shared import protocol
 from cellgauge_shared.errors import CellgaugeError
 
@@ -80,6 +80,8 @@ class Commands:
         self._output.line(protocol.format_event(name, fields))
 
     def _do_help(self) -> "dict[str, Any]":
+        from cellgauge_firmware.console.help import help_lines
+
         self._output.line("\r\n".join(help_lines()) + "\r\n#")
         return {}
 

@@ -3,7 +3,7 @@
 from cellgauge_shared.errors import CellgaugeError
 
 # Name, the fewest and the most arguments, their form, and what it does. As tuples it would take twice the heap.
-_COMMANDS = """
+COMMANDS = """
 help:0:0::this list
 status:0:0::the latest figures
 info:0:0::what is installed; last reset and fault
@@ -24,8 +24,8 @@ NO_REPLAY = "no replay is running; send replay start"
 
 def command_row(name: str) -> "list[str]":
     """The fields of a command's row, or none if there is no such command."""
-    at = _COMMANDS.find("\n%s:" % name) + 1
-    row = _COMMANDS[at : _COMMANDS.index("\n", at)].split(":")
+    at = COMMANDS.find("\n%s:" % name) + 1
+    row = COMMANDS[at : COMMANDS.index("\n", at)].split(":")
     return row if at and row[0] == name else []
 
 
@@ -39,11 +39,6 @@ def check_usage(name: str, argument_count: int) -> None:
 
 def usage_error(name: str) -> CellgaugeError:
     return CellgaugeError(("usage: %s %s" % (name, command_row(name)[3])).rstrip())
-
-
-def help_lines() -> "list[str]":
-    rows = [line.split(":") for line in _COMMANDS.strip().split("\n")]
-    return [("# %-24s%s" % (name + " " + form, purpose)).rstrip() for name, _, _, form, purpose in rows]
 
 
 def names(text: str) -> "list[str]":

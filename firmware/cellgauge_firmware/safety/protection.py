@@ -66,37 +66,31 @@ class _Limit:
     def __init__(self, name: str, place: int, above: bool, sign: int, settings: "dict[str, float]") -> None:
         self.bit = fault_bits(name)
         self.place = place
-        self._above = above
+        self.above = above
         self._trip = float(sign * settings["trip"])
         self._release = float(sign * settings["release"])
         self._delay_s = settings["delay_s"]
         self.release_delay_s = settings.get("release_delay_s", self._delay_s)
         self.tripped = False
         self._held_s: float = 0
-        self._fresh = True  # with no history, as at boot, a limit that is exceeded does not wait for its delay
-
-    def latch(self) -> None:
-        self.tripped, self._fresh = True, False
-
-    def worse(self, one: float, other: float) -> float:
-        return max(one, other) if self._above else min(one, other)
+        self.fresh = True  # with no history, as at boot, a limit that is exceeded does not wait for its delay
 
     def update(self, value: float, dt_s: int) -> None:
         if self.tripped:
-            crossed = value <= self._release if self._above else value >= self._release
+            crossed = value <= self._release if self.above else value >= self._release
         else:
-            crossed = value > self._trip if self._above else value < self._trip
+            crossed = value > self._trip if self.above else value < self._trip
         if crossed:
             self._held_s += dt_s
-            if self._fresh or self._held_s >= (self.release_delay_s if self.tripped else self._delay_s):
+            if self.fresh or self._held_s >= (self.release_delay_s if self.tripped else self._delay_s):
                 self.tripped, self._held_s = not self.tripped, 0
         elif self._held_s:
             self._held_s = 0 if self.tripped else max(0, self._held_s - dt_s * _FORGIVEN_SHARE)
-        self._fresh = False
+        self.fresh = False
 
     def forget(self) -> None:
         if self.tripped:
-            self.tripped, self._fresh = False, True
+            self.tripped, self.fresh = False, True
 
 
 class Protection:
@@ -112,7 +106,7 @@ class Protection:
         self._needs_soc = "low_soc" in limits
         for limit in self._limits:
             if latched & limit.bit:
-                limit.latch()
+                limit.tripped, limit.fresh = True, False
         if latched & fault_bits("current_sensor"):
             self._sensor_wait_s[_CURRENT] = self._sensor_release_s[_CURRENT]
 
@@ -137,7 +131,7 @@ class Protection:
             if value is not None:
                 if second_opinion and limit.place != _SOC:
                     cells = reading.series if limit.place == _VOLTAGE else 1
-                    value = limit.worse(value, second_opinion[limit.place] / cells)
+                    value = (max if limit.above else min)(value, second_opinion[limit.place] / cells)
                 limit.update(value, dt_s)
             if limit.tripped:
                 faults |= limit.bit

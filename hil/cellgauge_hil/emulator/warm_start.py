@@ -1,4 +1,4 @@
-"""A Pico that skips its imports, which are four fifths of a boot, by taking the memory of one that has made them.
+"""A Pico that skips its imports, which are most of a boot, by taking the memory of one that has made them.
 
 All the rest is real: the reset, the mount of its own flash, main.py, and the firmware's start. Only the heap's layout
 and the time since reset differ from a cold boot's, so measure neither on it.
@@ -28,7 +28,8 @@ import gc, sys
 sys.path.insert(0, "{_FOLDER}")
 __import__("cellgauge_firmware.app")
 from cellgauge_shared.gauge import Gauge, Model
-Gauge(Model(open("{_MODEL_FILE}", "rb").read()))
+for methods in (("count",),), ():
+    Gauge(Model(open("{_MODEL_FILE}", "rb").read()), *methods)
 sys.path.pop(0)
 gc.collect()
 """

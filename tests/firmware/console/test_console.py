@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from cellgauge_firmware.console.usage import help_lines
+from cellgauge_firmware.console.help import help_lines
 from cellgauge_hil.bench.front_end import Profile
 from cellgauge_hil.links.client import CommandError
 from cellgauge_shared.protocol import REPLAY_TIMEOUT_S

@@ -54,17 +54,19 @@ def test_a_damaged_state_is_rejected(rig):
 
 
 def test_a_power_cut_at_any_point_of_a_save_leaves_the_old_state_or_the_new(rig):
-    board, random, erased = saved_at(rig, 3.7), Random(0), False
+    board, random, erased = saved_at(rig, 3.7, samples_per_second=8), Random(0), False
     board.ask("stream off")
+    for _ in range(20):  # past the blank blocks, whose erase changes nothing
+        board.ask("save")
     old = board.ask("status")["soc"]
-    for soc in range(52, 72):  # until littlefs has erased a block as well as appended to one
+    for number, soc in enumerate([52, 53] * 10):  # until littlefs has erased a block as well as appended to one
         board.ask(f"soc {soc}")
         board.pico.run_for(1)
         image = bytearray(board.pico.flash_copy())
         with recording(board.pico) as writes:
             board.ask("save")
         erased = any(write.is_erase for write in writes)
-        if erased or soc == 52:
+        if erased or number == 0:
             kinds = {}  # images that hold the same files boot alike, so one of each kind is booted
             for write in writes:
                 for sector in (write.before, *(write.torn(random) for _ in range(6)), write.after):

@@ -55,10 +55,11 @@ def test_a_bare_board_gets_the_bundle_for_its_hardware_and_runs_it(plug_in, calc
 def test_flashing_again_keeps_calibration_state_and_board_file_and_sends_little(plug_in, calce_model, tmp_path):
     pico = wired_pico(calce_model, board=edited_board(tmp_path, ("trip_c = 45", "trip_c = 41")))
     client = running(pico)
-    gain = client.request("calibrate voltage 3.96")["voltage_gain"]
+    gain = client.request("calibrate voltage 3.81")["voltage_gain"]
+    client.request("calibrate temperature 28.5")
     client.request("save")
     port = plug_in(pico)
-    assert "warning: the calibration's voltage_gain" in flash(calce_model)
+    assert "warning: the calibration's temperature_offset_c" in flash(calce_model)
     client = running(pico)
     assert client.request("calibrate")["voltage_gain"] == gain != 1
     assert client.hello()["state"] == "restored"
