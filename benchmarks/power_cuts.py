@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from hashlib import sha256
 from random import Random
 from typing import Any
 
@@ -96,7 +97,7 @@ class Campaign:
             self._record("flash", partial(flash, new, "emulated", board, lambda _: None))
         self._inspector = WarmPico({path: data for path, data in files.items() if path != MAIN_FILE})
         self._inspector.execute(_INSPECTOR)
-        self._wholes: dict[bytes, Contents] = {}
+        self._inspected: dict[bytes, tuple[Contents, frozenset[str]]] = {}
         self._booted: set[tuple[object, ...]] = set()
 
     def run(self, count: int, seed: int = 0) -> Tally:
@@ -110,7 +111,7 @@ class Campaign:
 
     def judge(self, step: Step, image: bytes, tally: Tally) -> str | None:
         """What `image`, left by a cut during `step`, has lost."""
-        before, after = self._whole(step.before), self._whole(step.after)
+        before, after = self._inspect(step.before)[0], self._inspect(step.after)[0]
         try:
             found, folders = self._inspect(image)
             if lost := [name for name in found if found[name] not in (before[name], after[name])]:
@@ -139,16 +140,15 @@ class Campaign:
             risky = [place for place in places if place[2].is_erase or place[2].offset < _ROOT_BYTES]
             yield random.choice(risky if risky and number % 2 == 0 else places)[:2]
 
-    def _whole(self, image: bytes) -> Contents:
-        if image not in self._wholes:
-            self._wholes[image] = self._inspect(image)[0]
-        return self._wholes[image]
-
     def _inspect(self, image: bytes) -> tuple[Contents, frozenset[str]]:
-        self._inspector.load_flash(image)
-        records = json.loads(self._inspector.execute("inspect()"))
-        files = self._inspector.files()
-        return records | {"program": program_in(files)}, frozenset(path.partition("/")[0] for path in files)
+        """The records and the program, and the names in the root. Many cuts leave the very same flash."""
+        if (key := sha256(image).digest()) not in self._inspected:
+            self._inspector.load_flash(image)
+            records = json.loads(self._inspector.execute("inspect()"))
+            files = self._inspector.files()
+            folders = frozenset(path.partition("/")[0] for path in files)
+            self._inspected[key] = records | {"program": program_in(files)}, folders
+        return self._inspected[key]
 
     def _boot(self, image: bytes, found: Contents) -> str | None:
         pico = WarmPico(flash=image)
