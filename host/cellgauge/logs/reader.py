@@ -56,7 +56,9 @@ def _interpret(path: Path, table: Table, options: ReadOptions) -> Reading:
     voltage = voltage_scale(declared_scale(table.field_of("voltage"), options), table.column("voltage"))
     voltage_v = table.column("voltage") * voltage.size
     written = table.column("current")
-    measured, measured_v = without_markers(written), without_markers(table.column("voltage")) * voltage.size
+    measured, measured_v = without_markers(written), voltage_v
+    if voltage_v.min() < 0:
+        measured_v = without_markers(table.column("voltage")) * voltage.size
     currents = charge_positive(measured, measured_v, table, options, notes)
     volts_per_unit = voltage_response(currents, measured_v).volts_per_unit
     current = current_scale(declared_scale(table.field_of("current"), options), currents, volts_per_unit)
@@ -79,7 +81,7 @@ def _interpret(path: Path, table: Table, options: ReadOptions) -> Reading:
     surface_c, ambient_c = (_temperature(table, role, options, scales, notes) for role in ("temperature", "ambient"))
     if surface_c is None and ambient_c is None:
         notes += _unused_temperature(table, options, notes)
-    current_a = np.where(measured == written, current_a, written)  # a marker stays, for the gauge to flag
+    np.copyto(current_a, written, where=measured != written)  # a marker stays, for the gauge to flag
     cells_v = cell_voltages_v(table, voltage_v, notes)
     log = Log(path, time_s, current_a, voltage_v, surface_c, ambient_c, net_charge_ah, cell_voltages_v=cells_v)
     notes += scale_notes(scales) + gap_notes(log)
