@@ -9,14 +9,16 @@ def test_power_cuts_across_saves_calibration_and_flash_lose_nothing():
     tally = campaign.run(12)
     assert tally.losses == [] and [tally.cuts[phase] for phase in PHASES] == [4, 4, 4]
 
-    # After each commit to the root, which is where two gauges change places.
+    # Before and after each commit to the root, which is where two gauges change places.
     step, shapes = campaign.steps[-1], set()
     image = bytearray(step.before)
     for write in step.writes:
-        image[write.span] = write.after
-        if write.offset < 2 * BLOCK_BYTES:
+        at_root = write.offset < 2 * BLOCK_BYTES
+        for sector in (write.before, write.after) if at_root else ():
+            image[write.span] = sector
             assert campaign.judge(step, bytes(image), tally) is None
             shapes.add(frozenset(name.partition("/")[0] for name in littlefs_files(image)))
+        image[write.span] = write.after
     assert image == step.after and len(step.writes) > 100
     assert len(shapes) >= 4 and sum("cellgauge" not in folders for folders in shapes) == 1
 
