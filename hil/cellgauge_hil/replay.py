@@ -45,6 +45,7 @@ class BoardRun:
             "missed_ticks": sum(stats["missed_ticks"] for stats in self.stats),
             "max_diff_from_host": round(max(self.diff_from_host.values()), 5),
             "step_us_median": round(statistics.median(steps_us)),
+            "step_us_mean": round(statistics.fmean(steps_us)),
             "step_us_max": max(steps_us),
             "busy_percent": round(statistics.fmean([stats["busy_percent"] for stats in self.stats], weights), 3),
             "alloc_bytes_per_step": max(stats["alloc_bytes_per_step"] for stats in self.stats),

@@ -12,7 +12,7 @@ from cellgauge_shared.gauge import Gauge
 
 MODEL = "samsung-inr18650-20r"
 FIGURES = {
-    *("samples", "missed_ticks", "max_diff_from_host", "step_us_median", "step_us_max"),
+    *("samples", "missed_ticks", "max_diff_from_host", "step_us_median", "step_us_mean", "step_us_max"),
     *("busy_percent", "alloc_bytes_per_step", "heap_free_min"),
 }
 
@@ -50,6 +50,7 @@ def test_writes_figures_a_row_for_each_of_the_log_s_and_a_report(hil, log, tmp_p
     figures = json.loads(printed)
     assert code == 0 and set(figures) >= FIGURES
     assert figures["samples"] in (29, 30) and 0 < figures["step_us_median"] <= figures["step_us_max"]
+    assert 0 < figures["step_us_mean"] < figures["step_us_max"]
     rows = list(csv.DictReader(out.read_text().splitlines()))
     assert [float(row["Test Time / s"]) for row in rows] == [100 + 1.5 * row for row in range(20)]
     assert (soc_column(out)[0], soc_column(out)[-1]) == pytest.approx((42, 42 - 100 * 12 / 3600 / 2), abs=0.01)

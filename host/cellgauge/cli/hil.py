@@ -38,7 +38,7 @@ _RESET_AT = typer.Option(metavar="S", help="Cut the power for an instant, this f
 
 _SUMMARY = """\
 {samples} samples, {missed_ticks} missed ticks; board and host differ by at most {max_diff_from_host:.4f} points
-step: {step_us_median} us median, {step_us_max} us at most, {alloc_bytes_per_step} bytes allocated
+step: {step_us_median} us median, {step_us_mean} mean, {step_us_max} at most; {alloc_bytes_per_step} bytes allocated
 busy: {busy_percent:.2f} % of the time; free heap: {heap_free_min} bytes or more"""
 
 
