@@ -2,6 +2,10 @@
 
 from cellgauge_shared.gauge import Gauge
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 
 class Reading:
     """One object, renewed in place. The measurements are the pack's, and None while that sensor is faulty."""
@@ -17,3 +21,6 @@ class Reading:
         self.gauge: Gauge | None = None  # None without a model, or before the first good sample
         self.faults = 0
         self.charge = self.discharge = False  # whether each output is on
+        self.charge_limit_a = self.discharge_limit_a = 0.0  # the pack's, positive; 0 while that output is off
+        self.cell_voltages_v: Sequence[float] | None = None  # from the negative end; None without a cell monitor
+        self.balancing = 0  # a bit for each cell that is being bled

@@ -1,1 +1,1 @@
-"""What reports each second's reading to other equipment: a link a file."""
+"""What reports each second's reading to other equipment: a module for each table of the board file, and its parts."""

@@ -58,6 +58,9 @@ class Link:
         self._unsent = self._unsent[_PIECE_BYTES:]
         return bool(self._unsent)
 
+    def close(self) -> None:
+        """A dashboard takes silence for what it is."""
+
 
 def _field(label: str, value: "float | None", per_unit: int) -> str:
     return "" if value is None else "\r\n%s\t%d" % (label, round(value * per_unit))

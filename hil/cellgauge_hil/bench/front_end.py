@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cellgauge_hil.bench.fake_ina226 import FakeIna226
+from cellgauge_hil.bench.fake_mcp2515 import FakeMcp2515
 from cellgauge_hil.emulator.pico import Pico
 from cellgauge_shared.errors import CellgaugeError
 
@@ -77,7 +78,7 @@ def rp2040_code(ideal: float) -> float:
 
 
 class FrontEnd:
-    """Drives a board's ADC pins and I2C bus. The profile starts with the firmware's first sample.
+    """Drives a board's ADC pins and buses. The profile starts with the firmware's first sample.
 
     `forced_v` overrides ADC pins, by number, as a broken wire would.
     """
@@ -102,6 +103,7 @@ class FrontEnd:
         if "ina226" in config:
             bus = pico.mcu.i2c[config["ina226"]["bus"]]
             self.ina226 = FakeIna226(bus, config["ina226"]["address"], self._shunt_v, self._bus_v)
+        self.mcp2515 = FakeMcp2515(pico, config["pylontech"]) if "pylontech" in config else None
 
     def hold(self, **values: float) -> None:
         """Override the profile's `current_a`, `voltage_v` or `temperature_c` from now on."""

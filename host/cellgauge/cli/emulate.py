@@ -47,6 +47,9 @@ def command(
             say(f"{log}: {note}")
         profile = log_profile(fed, start, str(log))
 
+    if "mqtt" in wiring.config:
+        say(f"{wiring.source}: mqtt: the emulated board has no network; use `cellgauge monitor --mqtt URL`")
+
     def announce(port: str) -> None:
         print(port, flush=True)
         say(f"an emulated Pico is running; try `cellgauge monitor --port {port}` in another terminal; Ctrl-C ends it")

@@ -1,6 +1,7 @@
 """`cellgauge flash`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -54,6 +55,7 @@ def command(
 ) -> None:
     """Install the firmware, a model and a board file on a MicroPython board, verify them, and restart it."""
     from cellgauge.board.config.boardfile import load_board
+    from cellgauge.board.config.links import with_passwords
     from cellgauge.board.install.flash import build_uf2, flash, review
     from cellgauge.model.modelfile import load_model
 
@@ -62,6 +64,8 @@ def command(
     if uf2 is None and image is not None:
         raise CellgaugeError("--image is only for --uf2; flash does not install MicroPython itself")
     loaded, wiring = load_model(model), load_board(board) if board else None
+    if wiring and not check:
+        wiring = replace(wiring, config=with_passwords(wiring.config))
     if check:
         review(wiring or load_board("pico"), loaded, lambda line: print(printable(line)), say)
     elif uf2 is not None:
@@ -69,6 +73,8 @@ def command(
         check_output(uf2, UF2, image, Path(model), Path(board or model), force=force)
         write_whole(uf2, build_uf2(loaded, image, wiring, say))
         say(f"wrote {uf2}: hold BOOTSEL, plug the board in and copy it; it replaces every file there, calibration too")
+        if wiring and "mqtt" in wiring.config:
+            say(f"{uf2} holds your passwords, as the board will; do not share it")
     else:
         flash(loaded, port, wiring, say, keep_main=keep_main)
 

@@ -1,6 +1,7 @@
 """`cellgauge monitor`."""
 
-from contextlib import suppress
+import signal
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +19,12 @@ def command(
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write a BDF CSV, or continue an earlier recording.")
     ] = None,
+    mqtt: Annotated[
+        str | None, typer.Option(metavar="URL", help="Also publish to Home Assistant: mqtt[s]://[USER@]HOST[:PORT].")
+    ] = None,
+    mqtt_name: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The battery's name there. Default: Battery.")
+    ] = None,
 ) -> None:
     """Watch a board live: SOC and its uncertainty, trends and faults. Reconnects by itself; Ctrl-C ends it."""
     from cellgauge.board.live.monitor import monitor
@@ -29,5 +36,16 @@ def command(
         raise CellgaugeError("--record -: standard output carries the view; name a file, or use --json")
     if record and not record.exists():  # one that exists is continued or refused, never replaced
         check_output(record, FileKind("a recording", b""))
-    with suppress(KeyboardInterrupt):
-        monitor(lambda: open_link(port), as_json=as_json, count=count, record=record)
+    if mqtt is None and mqtt_name is not None:
+        raise CellgaugeError("--mqtt-name is only for --mqtt; give the broker's URL too")
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        publisher = None
+        if mqtt is not None:
+            from cellgauge.board.config.links import DEFAULT_NAME
+            from cellgauge.board.live.publisher import Publisher, read_broker
+
+            publisher = Publisher(read_broker(mqtt), DEFAULT_NAME if mqtt_name is None else mqtt_name)
+            stack.callback(publisher.close)
+            # A service is stopped by this signal, and must still store its totals.
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+        monitor(lambda: open_link(port), as_json=as_json, count=count, record=record, publisher=publisher)

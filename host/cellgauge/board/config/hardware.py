@@ -98,6 +98,12 @@ def rp2_i2c_bus(sda: int, scl: int) -> int | None:
     return sda >> 1 & 1 if (sda & 1, scl & 1) == (0, 1) and sda & 2 == scl & 2 else None
 
 
+def rp2_spi_bus(sck: int, mosi: int, miso: int) -> int | None:
+    """The bus that reaches all three pins, if one does."""
+    buses = {pin >> 3 & 1 for pin in (sck, mosi, miso)}
+    return buses.pop() if (sck % 4, mosi % 4, miso % 4) == (2, 3, 0) and len(buses) == 1 else None
+
+
 def rp2_uart(tx: int) -> int | None:
     """The UART that transmits on a pin, if one does."""
     return (tx + 4) >> 3 & 1 if tx % 4 == 0 else None

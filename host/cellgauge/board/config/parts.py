@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from cellgauge.board.config.links import read_mqtt, read_pylontech
 from cellgauge.board.config.pins import Pins
 from cellgauge.board.config.table import Table
 
@@ -19,4 +20,8 @@ class Chip(NamedTuple):
 CHIPS = {"ina226": Chip(range(0x40, 0x50), 0.08192, 36.0, 830e3)}
 
 # Each reads its table of the board file.
-LINKS: dict[str, Callable[[Pins, Table], dict[str, Any]]] = {"vedirect": Pins.take_uart}
+LINKS: dict[str, Callable[[Pins, Table], dict[str, Any]]] = {
+    "vedirect": Pins.take_uart,
+    "mqtt": read_mqtt,
+    "pylontech": read_pylontech,
+}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cellgauge.board.config.hardware import HARDWARE, Pin, rp2_i2c_bus, rp2_uart
+from cellgauge.board.config.hardware import HARDWARE, Pin, rp2_i2c_bus, rp2_spi_bus, rp2_uart
 from cellgauge.board.config.table import Table
 
 
@@ -49,6 +49,15 @@ class Pins:
                 "sda", f"no I2C bus has SDA on {sda} and SCL on {scl}; use an even pin and the next one up"
             )
         return {"bus": bus, "sda": sda, "scl": scl}
+
+    def take_spi(self, table: Table, *other_keys: str) -> dict[str, Any]:
+        table.allow("sck", "mosi", "miso", "cs", *other_keys)
+        if not self.hardware.is_rp2:
+            raise table.error("sck", f"SPI is not supported on a {self.kind}; use an RP2040 or RP2350 board")
+        wired = {key: int(self.take(table, key)) for key in ("sck", "mosi", "miso", "cs")}
+        if (bus := rp2_spi_bus(wired["sck"], wired["mosi"], wired["miso"])) is None:
+            raise table.error("sck", "no SPI bus has these pins; for sck, mosi, miso use 18, 19, 16 or 10, 11, 12")
+        return {"bus": bus, **wired}
 
     def take_uart(self, table: Table, *other_keys: str) -> dict[str, Any]:
         if not self.hardware.is_rp2:

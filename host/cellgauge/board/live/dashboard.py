@@ -56,6 +56,8 @@ class Dashboard:
 
     def _title(self) -> Text:
         info = self._info
+        if not info:
+            return Text("no board yet", "bold")
         facts = f"  {info.get('series')}S{info.get('parallel')}P  {info.get('board')} on {self._port}"
         return Text.assemble((printable(str(info.get("model") or "no model")), "bold"), printable(facts))
 
@@ -69,6 +71,7 @@ class Dashboard:
 
     def _body(self, now: Reading, width: int, ascii_only: bool) -> list[Text]:
         span = duration(now.elapsed_s - self._history[0].elapsed_s)
+        links = [f"{name}: {state}" for name, state in now.links().items()]
         return [
             _charge_bar(now, width, ascii_only),
             Text(" " * 9 + _outlook(now)),
@@ -81,6 +84,7 @@ class Dashboard:
             Text.assemble("Outputs  charge ", _switch(now, "charge"), "   discharge ", _switch(now, "discharge")),
             *_listing("Faults", now.names("faults"), "bold red", width),
             *_listing("Flags", now.names("flags"), "yellow", width),
+            *(_listing("Links", links, "", width) if links else ()),
         ]
 
     def _trend(

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.live import Live
@@ -17,11 +18,21 @@ from cellgauge.ground.messages import printable, say
 from cellgauge_hil.links.client import Record
 from cellgauge_hil.links.link import Link
 
+if TYPE_CHECKING:
+    from cellgauge.board.live.publisher import Publisher
+
 View = Callable[[Event, list[str]], None]
 
 
-def monitor(connect: Callable[[], Link], *, as_json: bool, count: int | None, record: Path | None) -> None:
-    """Run until `count` readings have been shown, or for ever."""
+def monitor(
+    connect: Callable[[], Link],
+    *,
+    as_json: bool,
+    count: int | None,
+    record: Path | None,
+    publisher: "Publisher | None" = None,
+) -> None:
+    """Run until `count` readings have been shown, or for ever. With a `publisher`, a missing board is waited for."""
     with ExitStack() as stack:
         recorder = stack.enter_context(closing(Recorder(record))) if record else None
         if recorder and recorder.continues:
@@ -31,7 +42,11 @@ def monitor(connect: Callable[[], Link], *, as_json: bool, count: int | None, re
         else:
             show = _line_view(_json_line if as_json else _plain_line)
         narrator, shown = _Narrator(), 0
-        for event in stack.enter_context(closing(watch(connect))):
+        for event in stack.enter_context(closing(watch(connect, patient=publisher is not None))):
+            if publisher:
+                publisher.take(event)
+                if isinstance(event, Reading):
+                    event.record["links"] = event.links() | {"broker": publisher.state}
             messages = narrator.tell(event)
             if recorder and isinstance(event, Reading):
                 recorder.write(event, narrator.info)
@@ -47,6 +62,7 @@ class _Narrator:
     def __init__(self) -> None:
         self.info: Record = {}
         self._faults: list[str] = []
+        self._links: dict[str, str] = {}
         self._lost = False
 
     def tell(self, event: Event) -> list[str]:
@@ -58,13 +74,15 @@ class _Narrator:
         if isinstance(event, Notice):
             return _announcement(event.record)
         before, self._faults = self._faults, event.names("faults")
+        links, self._links = self._links, event.links()
         return [
             *(f"fault: {name}" for name in self._faults if name not in before),
             *(f"cleared: {name}" for name in before if name not in self._faults),
+            *(f"{name}: {state}" for name, state in self._links.items() if state != links.get(name)),
         ]
 
     def _connected(self, event: Connected) -> list[str]:
-        what = "reconnected to" if self._lost else "the board restarted on" if self.info else "connected to"
+        what = "connected to" if not self.info else "reconnected to" if self._lost else "the board restarted on"
         messages = [f"{what} {event.port} (last reset: {event.info.get('reset_cause')})"]
         if self.info and self.info.get("model_crc") != event.info.get("model_crc"):
             messages.append(f"its model is now {event.info.get('model')}")

@@ -45,6 +45,11 @@ class Reading:
         value = self.record.get(key)
         return [str(name) for name in value] if isinstance(value, list) else []
 
+    def links(self) -> dict[str, str]:
+        """The state of each link that has one."""
+        value = self.record.get("links")
+        return {name: str(state) for name, state in value.items()} if isinstance(value, dict) else {}
+
 
 Event = Connected | Lost | Notice | Reading
 
@@ -71,8 +76,8 @@ class _Timeline:
         return Reading(record, self._elapsed_s, now_s)
 
 
-def watch(connect: Callable[[], Link]) -> Generator[Event, None, None]:
-    """Never ends. Only a board that could not be reached in the first place raises an error."""
+def watch(connect: Callable[[], Link], *, patient: bool = False) -> Generator[Event, None, None]:
+    """Never ends. A board that cannot be reached in the first place raises an error, unless `patient`."""
     timeline = _Timeline()
     ever_connected = False
     last_cause = None
@@ -83,7 +88,7 @@ def watch(connect: Callable[[], Link]) -> Generator[Event, None, None]:
                     ever_connected, last_cause = True, None
                     yield event
         except LinkError as error:
-            if not ever_connected:
+            if not (ever_connected or patient):
                 raise
             # The cure in the message is for a command that gives up, and this one does not.
             if (cause := str(error).partition("; ")[0]) != last_cause:
