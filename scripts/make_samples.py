@@ -119,6 +119,19 @@ def charge(celsius: float, empty_soc: float) -> tuple[Table, float]:
     return table[np.diff(table[:, 0], prepend=-1) > 0], float(full_soc)
 
 
+def history(random: np.random.Generator) -> Table:
+    """Five cycles of a worn cell, each discharged under a changing load. A row every 20 s keeps the file small."""
+    steps = []
+    for _ in range(5):
+        loads = [f"Discharge at {c_rate:.2f}C for 8 minutes" for c_rate in random.uniform(0.15, 1.0, 9)]
+        steps += ["Rest for 10 minutes", *loads, f"Discharge at 0.5C until {CUT_OFF_V} V", "Rest for 20 minutes"]
+        steps += ["Charge at 0.5C until 4.2 V", "Hold at 4.2 V until C/40"]
+    worn = {"soc": 0.995, "Electrode width [m]": 0.86 * pybamm.ParameterValues("OKane2022")["Electrode width [m]"]}
+    table = rows_of(simulation(25, worn, experiment=pybamm.Experiment(steps, period="20 seconds")).solve())
+    table[:, 0] = table[:, 0].round()
+    return table[np.diff(table[:, 0], prepend=-1) > 0]
+
+
 def write(name: str, table: Table, random: np.random.Generator) -> None:
     """With a cycler's noise on voltage and temperature."""
     measured = table + random.normal(0, (0, 0, 0.0003, 0.02), table.shape)
@@ -138,6 +151,8 @@ def main() -> None:
         for profile in (urban, highway):
             table = discharge(celsius, profile(random), full_soc, regenerate_below=0.75)
             write(f"{profile.__name__}_{celsius}C", table, random)
+    random = np.random.default_rng(2)
+    write("worn_25C", history(random), random)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from cellgauge_shared.methods.fused.hypotheses import PRIORS
 
 from cellgauge.fit.fitter import Training
 from cellgauge.fit.fused.circuit import Candidate, CircuitFit, fit_circuit
@@ -14,7 +15,6 @@ from cellgauge.fit.fused.sigma import finish
 from cellgauge.model.circuit_tables import Shape
 from cellgauge.model.modelfile import build_model
 from cellgauge_shared.methods.fused.circuit import ERROR
-from cellgauge_shared.methods.fused.hypotheses import PRIORS
 from cellgauge_shared.methods.fused.states import GAIN, OFFSET, RESISTANCE
 from cellgauge_shared.model import Model
 

@@ -20,6 +20,7 @@ __all__ = [
     "available_methods",
     "flag_names",
     "load_model",
+    "new_model",
     "read_log",
     "to_samples",
     "train",
@@ -32,6 +33,7 @@ _LATE = {
     "ReadOptions": ("cellgauge.logs.options", "ReadOptions"),
     "Samples": ("cellgauge.runs", "Samples"),
     "load_model": ("cellgauge.model.modelfile", "load_model"),
+    "new_model": ("cellgauge.model.datasheet", "new_model"),
     "read_log": ("cellgauge.logs", "read_log"),
     "to_samples": ("cellgauge.runs", "samples"),
     "train": ("cellgauge.fit.training", "train"),
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
     from cellgauge.ground.records import Log
     from cellgauge.logs import read_log
     from cellgauge.logs.options import ReadOptions
+    from cellgauge.model.datasheet import new_model
     from cellgauge.model.modelfile import load_model
     from cellgauge.runs import Samples
     from cellgauge.runs import samples as to_samples

@@ -1,40 +1,27 @@
 """A fuel gauge: one or more estimators, and the figures that people read from the first of them."""
 
-import struct
-from math import isfinite, sqrt
+from math import sqrt
 
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.methods import DEFAULT_METHOD, create_estimator
 from cellgauge_shared.methods.counting import LARGEST_C_RATE, LONGEST_STEP_S
-from cellgauge_shared.methods.estimator import BAD_SAMPLE, FULL
+from cellgauge_shared.methods.estimator import BAD_SAMPLE, FULL, REVERSED_CURRENT
+from cellgauge_shared.methods.screen import Screen
 from cellgauge_shared.model import Model
+from cellgauge_shared.readout.cutoff import Cutoff
 from cellgauge_shared.readout.display import Display
-from cellgauge_shared.readout.outlook import Outlook
+from cellgauge_shared.readout.pace import Pace
+from cellgauge_shared.readout.totals import Totals
+from cellgauge_shared.state import SavedState, pack_state
 
-STATE_VERSION = 1
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from cellgauge_shared.readout.limits import Limits
 
-_STATE = "<B5f"  # version, SOC, its sigma, displayed SOC, cycles, net charge; then what an estimator has learned
-_STATE_BYTES = struct.calcsize(_STATE)
 _BELIEF_SIGMA_PCT = 2.0
 _CONTRADICTION_SIGMAS = 4.0
-_COLDEST_C = -80.0
-_HOTTEST_C = 150.0
-_UNKNOWN = float("nan")
-
-
-class _Total:
-    """A compensated (Kahan) sum, which in float32 keeps the steps that are too small for the total to show."""
-
-    def __init__(self, value: float = 0.0) -> None:
-        self._value = value
-        self._excess = 0.0
-
-    def add(self, change: float) -> float:
-        before = self._value
-        change -= self._excess
-        after = self._value = before + change
-        self._excess = (after - before) - change
-        return after
+_SPAN_S = 10.0  # the slow figures are worked out once in this long
+_REFRESH_S = 60.0
 
 
 class Gauge:
@@ -50,27 +37,40 @@ class Gauge:
         self.methods = (methods,) if isinstance(methods, str) else tuple(methods)
         if not self.methods:
             raise CellgaugeError("a gauge needs at least one method")
-        self.estimators = [create_estimator(name, model) for name in self.methods]
-        self.soc_pct = 50.0
+        self.soc_pct = self.display_soc_pct = self.usable_soc_pct = 50.0
         self.sigma_pct = 30.0
         self.flags = 0
-        self.display_soc_pct = 50.0
-        self.usable_soc_pct = 50.0
         self.remaining_ah = model.capacity_ah / 2
         self.time_to_empty_s: float | None = None
         self.time_to_full_s: float | None = None
-        self.health_pct = 100.0
-        self.cycle_count = 0.0
-        self.net_charge_ah = 0.0
         self._largest_a = LARGEST_C_RATE * model.capacity_ah
-        self._highest_v = 2 * model.voltage_max_v
-        self._display = Display()
-        self._outlook = Outlook(model, getattr(self.estimators[0], "circuit", None))
-        self._cycles, self._net_charge = _Total(), _Total()
-        self._recalled = b""  # kept for a later return to a method that learns
+        self._largest_as = 3600 * model.capacity_ah
         self._has_soc = False
+        self.forget()
         if initial_soc_pct is not None:
             self.set_soc(initial_soc_pct)
+
+    def forget(self) -> None:
+        """Drop all that has been learned, as for a new cell. The SOC is found again from the voltage."""
+        model = self.model
+        self.estimators = []  # their memory is needed first
+        self.estimators = [create_estimator(name, model) for name in self.methods]
+        self.response = getattr(self.estimators[0], "response", None)
+        if self.response is None and model.has("CIRC"):
+            from cellgauge_shared.methods.fused.prior import Prior
+            from cellgauge_shared.methods.fused.response import Response
+
+            self.response = Response(model, Prior(model))
+        self._screen, self._display, self._pace = Screen(model), Display(), Pace()
+        self.cutoff, self._totals = Cutoff(model, self.response), Totals()
+        self.cycle_count = self.net_charge_ah = 0.0
+        self._recalled = b""  # kept for a later return to a method that learns
+        self._span_s = self._span_as = self._peak_a = self._due_s = 0.0
+        self._stale_s = _REFRESH_S
+        self._starts = 0
+        self._limits: Limits | None = None
+        self._temperature_c = 25.0
+        self._read_learning()
 
     def set_soc(self, soc_pct: float) -> None:
         """Give every estimator a belief, which the voltage may overrule."""
@@ -84,77 +84,84 @@ class Gauge:
 
         A sample that cannot be a measurement (NaN, say) sets `bad_sample`. Its charge is still counted if it can be.
         """
-        if not (0.0 <= dt_s <= LONGEST_STEP_S and -self._largest_a <= current_a <= self._largest_a):
+        if not (0.0 <= dt_s <= LONGEST_STEP_S and abs(current_a) <= self._largest_a):
             self.flags |= BAD_SAMPLE
             return self.soc_pct
-        first = self.estimators[0]
-        sound = self._is_sound(voltage_v, temperature_c)
-        if sound:
-            self._has_soc = True
-            for estimator in self.estimators:
-                estimator.step(dt_s, current_a, voltage_v, temperature_c)
-            self.flags = first.flags
-        else:
-            voltage_v = _UNKNOWN
-            for estimator in self.estimators:
+        screen, first = self._screen, self.estimators[0]
+        flags = 0
+        if dt_s > 1.0 and abs(current_a) * dt_s > self._largest_as:  # more than the cell holds: a gap, at best
+            dt_s, flags = 0.0, BAD_SAMPLE
+        faults = screen.check(dt_s, current_a, voltage_v, temperature_c)
+        current_a = screen.current_a
+        for estimator in self.estimators:
+            if screen.miswired:
+                estimator.doubt()
+            if faults & BAD_SAMPLE:
                 estimator.coast(dt_s, current_a)
-            self.flags = first.flags | BAD_SAMPLE
-        self.net_charge_ah = self._net_charge.add(current_a * dt_s / 3600)
+            else:
+                estimator.step(dt_s, current_a, voltage_v, temperature_c)
+                self._has_soc = True
+        flags = self.flags = flags | faults | first.flags
+        self._span_s += dt_s
+        self._span_as += current_a * dt_s
+        if current_a < self._peak_a:
+            self._peak_a = current_a
+        if self._span_s >= self._due_s:
+            self._end_span(None if faults & BAD_SAMPLE else temperature_c)
         if not self._has_soc:
             return self.soc_pct
+
         soc_pct = self.soc_pct = first.soc_pct
         self.sigma_pct = first.sigma_pct
-        ratio, outlook = first.capacity_ratio, self._outlook
-        capacity_ah = ratio * self.model.capacity_ah
         # With no current measured, a small error in the learned offset should not read as a load.
-        c_rate = (current_a - first.offset_a) / capacity_ah if current_a else 0.0
-        if c_rate < 0.0:
-            self.cycle_count = self._cycles.add(c_rate * dt_s / -3600)
-        self.health_pct = 100 * ratio
-        self.display_soc_pct = self._display.follow(dt_s, c_rate, soc_pct, bool(self.flags & FULL))
-        if outlook.watch(dt_s, c_rate, voltage_v, soc_pct) and sound:
-            outlook.refresh(temperature_c, first.resistance_ratio * ratio)
-        left_pct = soc_pct - outlook.cutoff_pct if soc_pct > outlook.cutoff_pct else 0.0
-        self.usable_soc_pct = 100 * left_pct / (100 - outlook.cutoff_pct) if left_pct else 0.0
-        self.remaining_ah = left_pct * capacity_ah / 100
-        self.time_to_empty_s = outlook.time_to_empty_s(left_pct)
-        self.time_to_full_s = outlook.time_to_full_s(100 - soc_pct)
+        c_rate = (current_a - first.offset_a) / self.capacity_ah if current_a else 0.0
+        shown_pct = soc_pct if first.top_pct == 100.0 else min(100.0 * soc_pct / first.top_pct, 100.0)
+        if first.starts != self._starts:
+            self._starts = first.starts
+            self._display.start_anew(shown_pct)
+        self.display_soc_pct = self._display.follow(dt_s, c_rate, shown_pct, flags & FULL != 0)
+        cutoff, pace = self.cutoff, self._pace
+        level_pct = soc_pct or min(first.state_pct, 0.0)
+        if voltage_v < cutoff.near_limit_v and c_rate < -0.002 and not faults:
+            cutoff.close_in(voltage_v, level_pct)
+        left_pct = level_pct - cutoff.pct
+        if left_pct > 1e-4:
+            self.usable_soc_pct = 100.0 * left_pct / (100.0 - cutoff.pct)
+            self.remaining_ah = left_pct * self._ah_per_pct
+        else:
+            left_pct = self.usable_soc_pct = self.remaining_ah = 0.0
+        self.time_to_empty_s = -36.0 * left_pct / pace.c_rate if pace.c_rate < 0.0 else None
+        self.time_to_full_s = pace.time_to_full_s(max(first.top_pct - soc_pct, 0.0)) if pace.c_rate > 0.0 else None
         return soc_pct
 
     def save(self) -> bytes:
-        """What is worth keeping across a reset: under 200 bytes, versioned, with no checksum of its own."""
+        """What is worth keeping across a reset: about a kilobyte, versioned, with no checksum of its own."""
         learned = self._recalled
         for estimator in self.estimators:
             learned = estimator.learned() or learned
-        figures = (self.soc_pct, self.sigma_pct, self.display_soc_pct, self.cycle_count, self.net_charge_ah)
-        return struct.pack(_STATE, STATE_VERSION, *figures) + learned
+        net_ah = self.net_charge_ah + self._span_as / 3600
+        figures = (self.soc_pct, self.sigma_pct, self.display_soc_pct, self.cycle_count, net_ah)
+        return pack_state(self.model, figures, self.cutoff.pack(), learned)
 
     def restore(self, state: bytes, current_a: float, voltage_v: float, temperature_c: float) -> bool:
         """Resume from `save()`, before the first step. Raises ValueError if the state is unreadable.
 
         False if the measurement contradicts the saved SOC, which is then dropped; the counts and the health are kept.
+        False too, with nothing kept, if the state is that of another kind of cell.
         """
-        if len(state) < _STATE_BYTES:
-            raise ValueError("the saved state is cut short")
-        version, soc_pct, sigma_pct, shown_pct, cycles, net_ah = struct.unpack_from(_STATE, state)
-        if version != STATE_VERSION:
-            raise ValueError("the saved state has version %d, and this gauge reads %d" % (version, STATE_VERSION))
-        if not (
-            0 <= soc_pct <= 100
-            and 0 <= shown_pct <= 100
-            and sigma_pct >= 0
-            and cycles >= 0
-            and isfinite(sigma_pct + cycles + net_ah)
-        ):
-            raise ValueError("the saved state holds figures that are not possible")
-        learned = bytes(state[_STATE_BYTES:])
-        if learned:
+        saved = SavedState(state)
+        if not saved.is_of_cell(self.model):
+            return False
+        ratio = saved.capacity_ratio(self.model)
+        if saved.habits:
+            self.cutoff.unpack(saved.habits, ratio is None)
+        if saved.learned:
             for estimator in self.estimators:
-                estimator.recall(learned)
-        self._recalled = learned
-        self.cycle_count, self.net_charge_ah = cycles, net_ah
-        self._cycles, self._net_charge = _Total(cycles), _Total(net_ah)
-        self.health_pct = 100 * self.estimators[0].capacity_ratio
+                estimator.recall(saved.learned, ratio)
+        self._recalled = saved.learned if ratio is None else b""
+        soc_pct, sigma_pct, shown_pct, self.cycle_count, self.net_charge_ah = saved.figures
+        self._totals = Totals(self.cycle_count, self.net_charge_ah)
+        self._read_learning()
         if self._contradicts((soc_pct, sigma_pct), current_a, voltage_v, temperature_c):
             for estimator in self.estimators:
                 estimator.distrust()
@@ -163,6 +170,61 @@ class Gauge:
         self.display_soc_pct = self._display.shown_pct = shown_pct
         return True
 
+    def _end_span(self, temperature_c: "float | None") -> None:
+        span_s, first, totals = self._span_s, self.estimators[0], self._totals
+        self._read_learning()
+        if temperature_c is not None:
+            self._temperature_c = temperature_c
+        if span_s:
+            measured = self._span_as / (span_s * self.capacity_ah)
+            offset = first.offset_a / self.capacity_ah if measured else 0.0
+            totals.add(self._span_as / 3600.0, span_s * measured / 3600.0, span_s * offset / 3600.0)
+            self.cycle_count, self.net_charge_ah = totals.cycles, totals.net_ah
+            self._pace.note(span_s, measured - offset, offset)
+            self.cutoff.note_load(span_s, measured - offset, self._peak_a / self.capacity_ah - offset)
+            self._stale_s += span_s
+            if self._stale_s >= _REFRESH_S and temperature_c is not None:
+                self._refresh(temperature_c)
+        self._span_s = self._span_as = self._peak_a = 0.0
+        self._due_s = _SPAN_S if span_s else 1e-3  # the first figures come with the second sample
+
+    def _refresh(self, temperature_c: float) -> None:
+        self._stale_s = 0.0
+        self.cutoff.refresh(temperature_c, self.estimators[0].soc_pct)
+        response = self.response
+        if response and self._pace.c_rate > 0.0:
+            slope = max(response.ocv_v(100.0) - response.ocv_v(90.0), 0.01) / 10
+            self._pace.taper_s = 36 * response.steady_resistance(90.0) / slope
+
+    def _read_learning(self) -> None:
+        first = self.estimators[0]
+        self.capacity_ah = first.capacity_ratio * self.model.capacity_ah
+        self._ah_per_pct = self.capacity_ah / 100.0
+        self.health_pct = 100.0 * self.capacity_ah / self.model.rated_ah
+        self.learned_pct = first.learned_pct
+
+    @property
+    def charge_limit_a(self) -> float:
+        """The most current that keeps the cell inside its voltage limits for ten seconds; 0 when in doubt."""
+        limits = self.limits()
+        return limits.charge_a(self._screen.last_a, self._screen.last_v) if limits else 0.0
+
+    @property
+    def discharge_limit_a(self) -> float:
+        limits = self.limits()
+        return limits.discharge_a(self._screen.last_a, self._screen.last_v) if limits else 0.0
+
+    def limits(self) -> "Limits | None":
+        """Worked out only when asked for. None unless the last sample can be believed."""
+        if self.flags & (BAD_SAMPLE | REVERSED_CURRENT) or not self._screen.last_v:
+            return None
+        if not self._limits:
+            from cellgauge_shared.readout.limits import Limits
+
+            self._limits = Limits(self.model, self.response)
+        self._limits.refresh(self.soc_pct, self._temperature_c, self.learned_pct)
+        return self._limits
+
     def _believe(self, soc_pct: float, sigma_pct: float) -> None:
         for estimator in self.estimators:
             estimator.believe(soc_pct, sigma_pct)
@@ -170,11 +232,8 @@ class Gauge:
         self.sigma_pct = sigma_pct
         self._has_soc = True
 
-    def _is_sound(self, voltage_v: float, temperature_c: float) -> bool:
-        return 0.0 < voltage_v < self._highest_v and _COLDEST_C < temperature_c < _HOTTEST_C
-
     def _contradicts(self, belief: "tuple[float, float]", current_a: float, voltage_v: float, celsius: float) -> bool:
-        if not (abs(current_a) <= self._largest_a and self._is_sound(voltage_v, celsius)):
+        if not abs(current_a) <= self._largest_a or Screen(self.model).check(0.0, current_a, voltage_v, celsius):
             return False
         for estimator in self.estimators:
             verdict = estimator.contradicts(belief, current_a, voltage_v, celsius)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 MAGIC = b"\x89CGM"
 MAJOR_VERSION = 1
-MINOR_VERSION = 0
+MINOR_VERSION = 1
 HEADER = "<4sHHI"  # magic, major, minor, length of the whole file
 SECTION_HEADER = "<4sI"  # tag, length of the body
 ARRAY_HEADER = "<BI"  # type code, item count
@@ -44,6 +44,9 @@ class Model:
         self.capacity_ah: float = cell[0][0]
         self.voltage_min_v: float = cell[0][1]
         self.voltage_max_v: float = cell[0][2]
+        # A model pulled from an aged cell has that cell's capacity, and still knows what it had when new.
+        self.rated_ah: float = cell[0][3] if len(cell[0]) > 4 and cell[0][3] > 0 else self.capacity_ah
+        self.chemistry = int(cell[0][4]) if len(cell[0]) > 4 and 0 < cell[0][4] < 256 else 0  # 0 if it is not known
         try:
             self.name: str = bytes(cell[1]).decode()
         except UnicodeError:
@@ -72,6 +75,15 @@ class Model:
                 raise self._damaged("section %s holds a malformed table" % tag)
             found.append(array(chr(code), self.data[at : at + size]))
             at += size
+        return found
+
+    def typed_arrays(self, tag: str, codes: str) -> "list[array[Any]]":
+        """A section's first arrays, or none unless they are of these types: tuned kernels take that on trust."""
+        found = self.arrays(tag)[: len(codes)]
+        for numbers, code in zip(found, codes):
+            first = numbers[:1]
+            if first and (isinstance(first[0], float), len(bytes(first))) != (code == "f", ITEM_BYTES[code]):
+                return []
         return found
 
     def _damaged(self, cause: str) -> ModelError:

@@ -15,6 +15,9 @@ def test_the_demo_runs_end_to_end_and_leaves_what_the_other_commands_need(run, t
     assert "0 ticks missed" in out
     for words in ("Simulated", "Accurate in the conditions tested", "On the emulated Pico"):
         assert words in report.read_text("utf-8")
+    health_pct = [float(found) for found in re.findall(r"^ +\d +\d+ +[\d.]+ +[\d.]+ +([\d.]+)", out, re.MULTILINE)]
+    assert len(health_pct) == 5 and abs(health_pct[-1] - 86) < 2.5 < health_pct[0] - 86
+    assert "data sheet" in (tmp_path / "out" / "simulated_learning.html").read_text("utf-8")
     assert run("estimate", "out/simulated.cgm", "out/samples/simulated_charge_25C.csv", "-o", "-").status == 0
 
 

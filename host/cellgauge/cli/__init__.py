@@ -12,6 +12,7 @@ from cellgauge_shared.errors import CellgaugeError
 
 _COMMANDS = (
     "demo",
+    "new",
     "init",
     "inspect",
     "convert",
@@ -41,7 +42,7 @@ def _application() -> typer.Typer:
     def cellgauge(
         version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
     ) -> None:
-        """Learn a cell from its cycler logs, and gauge its state of charge on a MicroPython board."""
+        """Gauge a battery on a MicroPython board, starting from its data sheet or from its logs."""
 
     for name in _COMMANDS:
         app.command(name)(import_module(f"cellgauge.cli.{name}").command)

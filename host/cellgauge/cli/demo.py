@@ -21,9 +21,9 @@ def command(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Train, evaluate and run an emulated Pico on simulated sample logs."""
+    """Train, learn from a data sheet, and run an emulated Pico, on simulated logs."""
     from cellgauge.demo import run_demo
-    from cellgauge.scoring.tables import format_ranking
+    from cellgauge.scoring.tables import format_evaluation, format_ranking
 
     _check_folder(output, force)
     demo = run_demo(output, image)
@@ -35,6 +35,8 @@ def command(
         f"  median step {figures['step_us_median'] / 1000:.1f} ms, longest {figures['step_us_max'] / 1000:.0f} ms, "
         f"{figures['busy_percent']:.1f} % busy (emulated times)\n"
     )
+    print(f"From a data sheet alone: {format_evaluation(demo.learning)}\n")
+    print(printable(f"Report on its learning: {demo.learning_report.resolve()}"))
     print(printable(f"Report: {demo.report.resolve()}"))
     if not demo.replay.agrees:
         raise CellgaugeError("the emulated Pico and the host disagree; see the report, and try another --image")

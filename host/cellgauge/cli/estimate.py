@@ -14,6 +14,7 @@ from cellgauge.ground.messages import progress, say
 from cellgauge.logs.options import ReadOptions
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.methods import DEFAULT_METHOD, METHOD_NAMES, create_estimator
+from cellgauge_shared.methods.estimator import flag_names
 
 _OUTPUT_HELP = "A CSV file (- is standard output); for several logs, a folder that gets <stem>.soc.csv each."
 
@@ -35,6 +36,7 @@ def command(
     from cellgauge.model.modelfile import load_model
     from cellgauge.runs import samples
     from cellgauge.runs.misfits import misfits
+    from cellgauge.scoring.cures import cures
     from cellgauge.scoring.evaluation import cell_of
     from cellgauge.scoring.readings import estimate, estimate_csv
 
@@ -54,14 +56,16 @@ def command(
             say(f"{path}: {'; '.join(notes)}")
     with progress("estimating", sum(len(measured) for _, measured in fed)) as advance:
         finished = 0
-        for (log_time_s, measured), target in zip(fed, targets, strict=True):
+        for path, (log_time_s, measured), target in zip(logs, fed, targets, strict=True):
 
             def on_rows(done: float, before: int = finished) -> None:
                 advance(before + done)
 
-            readings = estimate(model, measured, method, initial_soc, on_rows)
+            readings = list(estimate(model, measured, method, initial_soc, on_rows))
             write_whole(target, estimate_csv(measured.time_s.tolist(), readings, log_time_s))
             finished += len(measured)
+            for cure in cures(name for flags in {reading.flags for reading in readings} for name in flag_names(flags)):
+                say(f"{path}: warning: {cure}")
 
 
 def _targets(logs: list[Path], output: str) -> list[Path]:

@@ -120,7 +120,7 @@ class CircuitTables:
         by_temperature = []
         for celsius in circuit.temperatures_c:
             circuit.set_temperature(celsius)
-            by_temperature.append([circuit.values(knot) for knot in circuit.knots_pct])
+            by_temperature.append([list(circuit.values(knot)) for knot in circuit.knots_pct])
         shape = Shape(tuple(circuit.taus_s), circuit.hysteresis_width_pct)
         return cls(shape, grid, np.array(by_temperature).swapaxes(0, 1).reshape(grid.size, -1))
 

@@ -5,6 +5,7 @@ from itertools import islice
 from typing import Any
 
 from cellgauge.ground.messages import printable
+from cellgauge.model.generic import CHEMISTRIES
 from cellgauge.model.modelfile import read_provenance
 from cellgauge_shared.methods import available_methods
 from cellgauge_shared.methods.fused.circuit import Circuit
@@ -36,6 +37,8 @@ def describe_model(model: Model) -> dict[str, Any]:
         "cell": {
             "name": model.name,
             "capacity_ah": _tidy(model.capacity_ah),
+            "rated_ah": _tidy(model.rated_ah),
+            "chemistry": next((name for name, kind in CHEMISTRIES.items() if kind.code == model.chemistry), None),
             "voltage_min_v": _tidy(model.voltage_min_v),
             "voltage_max_v": _tidy(model.voltage_max_v),
         },
@@ -145,11 +148,12 @@ def format_model(model: Model) -> str:
     cell, training = facts["cell"], facts["training"]
     lines = [
         f"{cell['name']}: {cell['capacity_ah']:g} Ah, {cell['voltage_min_v']:g} to {cell['voltage_max_v']:g} V",
+        *_origin(model, cell),
         f"format {facts['format_version']}, {facts['size_bytes']} bytes, CRC-32 {facts['crc32']}",
         "sections (bytes): " + ", ".join(f"{tag} {size}" for tag, size in facts["section_bytes"].items()),
         "methods: " + ", ".join(facts["methods"]),
         "",
-        "Trained on",
+        "Trained on" if training["logs"] else "Trained on no log",
         *(f"  {log.get('name')}: {log.get('kind')}, {log.get('temperature_c')} °C" for log in training["logs"]),
         *(f"  warning: {warning}" for warning in training["warnings"]),
         "",
@@ -170,6 +174,12 @@ def format_model(model: Model) -> str:
         title = f"HPPC pulse fit, {table['temperature_c']:z.0f} °C, voltage error {error_mv:.1f} mV"
         lines += _table_lines(title, table, range(len(table["soc_pct"])))
     return "\n".join(map(printable, lines))
+
+
+def _origin(model: Model, cell: dict[str, Any]) -> list[str]:
+    if model.has("CUTS"):
+        return [f"as a gauge learned it: {100 * model.capacity_ah / model.rated_ah:.0f} % of {cell['rated_ah']:g} Ah"]
+    return [f"a typical {cell['chemistry']} cell, to be learned in use"] if cell["chemistry"] else []
 
 
 def _rows_near_tenths(soc_pct: Sequence[float]) -> list[int]:

@@ -21,9 +21,11 @@ _TYPE_CODES = {"float64": "f", "float32": "f", "int32": "i", "int16": "h", "uint
 _LARGEST_FILE_BYTES = 1 << 20
 
 
-def build_model(cell: Cell, sections: Sections) -> Model:
+def build_model(cell: Cell, sections: Sections, *, rated_ah: float | None = None, chemistry: int = 0) -> Model:
     """Pack `sections` into a file's bytes and read them back, so that callers see the coefficients as stored."""
     limits = np.array([cell.capacity_ah, cell.voltage_min_v, cell.voltage_max_v], float)
+    if rated_ah or chemistry:
+        limits = np.append(limits, (rated_ah or cell.capacity_ah, chemistry))
     everything = {"CELL": [limits, np.frombuffer(cell.name.encode(), np.uint8)], **sections}
     body = b"".join(_pack_section(tag, tables) for tag, tables in everything.items())
     length = struct.calcsize(layout.HEADER) + len(body) + 4
@@ -71,5 +73,5 @@ def load_model(path_or_name: str | Path) -> Model:
         with path.open("rb") as file:
             return Model(file.read(_LARGEST_FILE_BYTES), str(path_or_name))
     except OSError as error:
-        cure = f"give a file made by `cellgauge train`, or one of: {', '.join(ready_made_names())}"
+        cure = f"give a file made by `cellgauge new` or `cellgauge train`, or one of: {', '.join(ready_made_names())}"
         raise ModelError(f"{path}: cannot read it ({error.strerror}); {cure}") from error

@@ -16,7 +16,7 @@ from cellgauge_shared.model import Model
 
 _HEADER = (
     "Test Time / s,SOC / %,SOC Sigma / %,Displayed SOC / %,Usable SOC / %,Remaining Capacity / Ah,"
-    "Time To Empty / s,Time To Full / s,State Of Health / %,Cycle Count / 1,Flags\n"
+    "Time To Empty / s,Time To Full / s,State Of Health / %,Cycle Count / 1,Flags,Learned / %\n"
 )
 
 
@@ -33,6 +33,7 @@ class Reading(NamedTuple):
     health_pct: float | None = None
     cycle_count: float | None = None
     flags: int = 0
+    learned_pct: float | None = None
 
 
 @dataclass(frozen=True)
@@ -91,11 +92,11 @@ def estimate_csv(time_s: Iterable[float], readings: Iterable[Reading], log_time_
 
 
 def _cells(reading: Reading) -> str:
-    soc, sigma, shown, usable, remaining, to_empty, to_full, health, cycles, flags = reading
+    soc, sigma, shown, usable, remaining, to_empty, to_full, health, cycles, flags, learned = reading
     return (
         f"{soc:.4f},{sigma:.4f},{_cell(shown, '.2f')},{_cell(usable, '.2f')},{_cell(remaining, '.6g')},"
         f"{_cell(to_empty, '.0f')},{_cell(to_full, '.0f')},{_cell(health, '.2f')},{_cell(cycles, '.3f')},"
-        f"{' '.join(flag_names(flags)) if flags else ''}"
+        f"{' '.join(flag_names(flags)) if flags else ''},{_cell(learned, '.0f')}"
     )
 
 

@@ -1,5 +1,25 @@
 """Arithmetic that knows nothing of cells: Kalman algebra, and tuned kernels beside their plain versions."""
 
+from array import array
+
 
 def clamp(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
+
+
+def zeros(count: int) -> "array[float]":
+    """Float32 on the host too, so that what is tested there rounds as a board does."""
+    return array("f", bytes(4 * count))
+
+
+def bracket(knots: "array[float]", value: float) -> "tuple[int, float]":
+    """The knot below a value, and its share of the way to the next, which leaves 0 to 1 beyond the ends."""
+    low, high = 0, len(knots) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if knots[middle] <= value:
+            low = middle
+        else:
+            high = middle
+    below = knots[low]
+    return low, (value - below) / (knots[high] - below)

@@ -1,94 +1,94 @@
-"""A Kalman filter's mean and covariance, the covariance held as U D U' (Bierman, 1977).
+"""A Kalman filter's mean and covariance, changed one state or one measurement at a time."""
 
-U is unit upper triangular and D diagonal. No step subtracts one variance from another, so the covariance stays
-positive definite in float32. Work on a state touches only the states before it: put the busiest first.
-"""
+from array import array
 
-_LEAST_VARIANCE = 1e-14
+from cellgauge_shared.numeric import zeros
+from cellgauge_shared.numeric.kernels import add_outer, add_scaled, dot, mix_rows, set_cross
+
+# No measurement takes all of a variance away: in float32, what rounding left could be negative.
+_LEAST_NOISE_SHARE = 1e-4
 
 
 class Kalman:
-    def __init__(self, sigmas: "list[float]") -> None:
-        self.mean = [0.0] * len(sigmas)
-        self.diagonal = [sigma * sigma for sigma in sigmas]
-        self.columns = [[0.0] * state for state in range(len(sigmas))]  # the part of U above its diagonal
+    """`covariance` is the whole symmetric matrix, row after row."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.mean = zeros(size)
+        self.covariance = zeros(size * size)
+        self._links = zeros(size)  # each state's covariance with the last row projected
+        self._row = zeros(size)
+        self._spread = 0.0
+
+    def variance(self, state: int) -> float:
+        return self.covariance[state * (self.size + 1)]
+
+    def links(self, state: int) -> "array[float]":
+        """A copy of one row of the covariance."""
+        return self.covariance[state * self.size : (state + 1) * self.size]
 
     def reset(self, state: int, mean: float, sigma: float) -> None:
-        """Forget one state. Those before it must have been reset already, since they lose their link to it."""
+        set_cross(self.covariance, self._row, state)
         self.mean[state] = mean
-        self.diagonal[state] = sigma * sigma
-        self.columns[state] = [0.0] * state
-        for column in self.columns[state + 1 :]:
-            column[state] = 0.0
+        self.widen(state, sigma * sigma)
 
-    def feed(self, target: int, source: int, factor: float) -> None:
-        """x[target] += factor x[source], where the target comes first."""
-        self.mean[target] += factor * self.mean[source]
-        columns = self.columns
-        columns[source][target] += factor
-        for column in columns[source + 1 :]:
-            column[target] += factor * column[source]
+    def widen(self, state: int, variance: float) -> None:
+        self.covariance[state * (self.size + 1)] += variance
 
-    def wander(self, state: int, variance: float, keep: float = 1.0) -> None:
-        """x[state] = keep x[state] + noise of that variance."""
-        columns, diagonal = self.columns, self.diagonal
-        if keep != 1.0:
-            self.mean[state] *= keep
-            for column in columns[state + 1 :]:
-                column[state] *= keep
-        before = diagonal[state]
-        after = diagonal[state] = keep * keep * before + variance + _LEAST_VARIANCE
-        vector, share = columns[state], before / after
-        columns[state] = [keep * share * entry for entry in vector]
-        # What the earlier states no longer share with this one returns to them (Agee and Turner's rank-one update).
-        weight = share * variance
-        for index in range(state - 1, -1, -1):
-            entry, before = vector[index], diagonal[index]
-            after = diagonal[index] = before + weight * entry * entry
-            gain = weight * entry / after
-            weight *= before / after
-            column = columns[index]
-            for row in range(index):
-                vector[row] -= entry * column[row]
-                column[row] += gain * vector[row]
+    def move(self, state: int, terms: "tuple[tuple[int, float], ...]", variance: float) -> None:
+        """x[state] = the sum of factor x[source] over `terms`, plus noise of that variance."""
+        self.mean[state] = self._project_terms(terms)
+        self._links[state] = self._spread + variance
+        set_cross(self.covariance, self._links, state)
 
-    def project(self, row: "list[float]") -> "tuple[list[float], float, float]":
-        """For a measurement `row` x: what `correct` needs of the row, and the measurement's mean and variance."""
-        projected, mean, variance = [], 0.0, 0.0
-        for entry, column, state, own in zip(row, self.columns, self.mean, self.diagonal):
-            mean += entry * state
-            for above, earlier in zip(column, row):
-                entry += above * earlier
-            projected.append(entry)
-            variance += own * entry * entry
-        return projected, mean, variance
+    def project(self, row: "array[float]") -> float:
+        """The variance of `row` x, which `correct` then takes a measurement of."""
+        mix_rows(self._links, self.covariance, row)
+        spread = dot(row, self._links)
+        self._spread = spread if spread > 0.0 else 0.0
+        return self._spread
 
-    def correct(self, projected: "list[float]", innovation: float, noise_variance: float) -> None:
-        diagonal, total = self.diagonal, noise_variance
-        gains: list[float] = []
-        for index, entry in enumerate(projected):
-            weighted, before = diagonal[index] * entry, total
-            total += weighted * entry
-            diagonal[index] = diagonal[index] * (before / total) + _LEAST_VARIANCE
-            pull, column = entry / before, self.columns[index]
-            for row in range(index):
-                above = column[row]
-                column[row] = above - pull * gains[row]
-                gains[row] += above * weighted
-            gains.append(weighted)
-        innovation /= total
-        self.mean = [state + gain * innovation for state, gain in zip(self.mean, gains)]
+    def correct(self, innovation: float, noise_variance: float) -> None:
+        total = self._spread + max(noise_variance, _LEAST_NOISE_SHARE * self._spread)
+        self.shift(self._links, innovation / total, 1.0 / total)
 
     def measure(self, state: int, value: float, noise_variance: float) -> None:
-        """Take a measurement of one state."""
-        projected = [0.0] * state + [1.0] + [column[state] for column in self.columns[state + 1 :]]
-        self.correct(projected, value - self.mean[state], noise_variance)
+        self.correct(value - self._project_terms(((state, 1.0),)), noise_variance)
 
-    def covariance(self, first: int, second: int) -> float:
-        """Of two states, given in order."""
-        diagonal, columns = self.diagonal, self.columns
-        total = diagonal[second] * columns[second][first] if first < second else diagonal[second]
-        for index in range(second + 1, len(diagonal)):
-            column = columns[index]
-            total += diagonal[index] * column[first] * column[second]
-        return total
+    def shift(self, links: "array[float]", pull: float, shrink: float) -> None:
+        """Move the mean by `pull` links, and take `shrink` links links' from the covariance."""
+        add_scaled(self.mean, links, pull)
+        add_outer(self.covariance, links, -shrink)
+
+    def pack(self, first: int) -> bytes:
+        """The means and the upper triangle of the covariance, from state `first` on."""
+        size = self.size
+        rows = [bytes(self.covariance[state * (size + 1) : (state + 1) * size]) for state in range(first, size)]
+        return bytes(self.mean[first:]) + b"".join(rows)
+
+    def unpack(self, first: int, numbers: "array[float]") -> None:
+        """Take back what `pack` gave. The states before `first` lose their links to those."""
+        size = self.size
+        at = size - first
+        self.mean[first:] = numbers[:at]
+        for state in range(first, size):
+            links = self.links(state)
+            links[:first] = self._row[:first]
+            links[state:] = numbers[at : at + size - state]
+            set_cross(self.covariance, links, state)
+            at += size - state
+
+    def _project_terms(self, terms: "tuple[tuple[int, float], ...]") -> float:
+        row, mean = self._row, 0.0
+        for source, factor in terms:
+            row[source] = factor
+            mean += factor * self.mean[source]
+        self.project(row)
+        for source, _ in terms:
+            row[source] = 0.0
+        return mean
+
+
+def packed_count(states: int) -> int:
+    """How many numbers `pack` gives for so many states."""
+    return states * (states + 3) // 2

@@ -9,6 +9,7 @@ _SETTLING_PCT_PER_S = 0.25
 _CATCH_UP_S = 300.0
 _CATCH_UP_PCT_PER_S = (0.005, 0.1)
 _REST_BAND_PCT = 1.0
+_FOUND_ELSEWHERE_PCT = 2.0
 
 
 class Display:
@@ -16,10 +17,21 @@ class Display:
         self.shown_pct: float | None = None
         self._settling_s = _SETTLING_S
 
+    def start_anew(self, soc_pct: float) -> None:
+        """Smoothing is for corrections. A SOC that was found somewhere else is shown at once."""
+        if self.shown_pct is not None and abs(soc_pct - self.shown_pct) > _FOUND_ELSEWHERE_PCT:
+            self.shown_pct = soc_pct
+        self._settling_s = _SETTLING_S
+
     def follow(self, dt_s: float, c_rate: float, soc_pct: float, full: bool) -> float:
         shown_pct = soc_pct if self.shown_pct is None else self.shown_pct
         # A charger that stops early leaves the cell a little short of 100 %, but as full as its owner can get it.
         gap_pct = (100.0 if full and c_rate <= REST_C_RATE else soc_pct) - shown_pct
+        # Most steps only follow the count, which needs no limit worked out.
+        if c_rate < -REST_C_RATE and c_rate * dt_s < 18.0 * gap_pct <= 0.0:
+            self._settling_s -= dt_s
+            self.shown_pct = soc_pct
+            return soc_pct
         limit_pct = (clamp(abs(gap_pct) / _CATCH_UP_S, *_CATCH_UP_PCT_PER_S) + abs(c_rate) / 18) * dt_s
         if self._settling_s > 0.0:
             self._settling_s -= dt_s

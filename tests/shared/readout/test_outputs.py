@@ -115,7 +115,7 @@ def test_what_was_learned_survives_a_spell_on_another_method(calce_model):
 
 def test_an_unreadable_state_is_refused(nmc_model, aged):
     state, nan = aged[1].save(), struct.pack("<f", math.nan)
-    for bad in (state[:10], state[:-1], b"\x02" + state[1:], state[:1] + nan + state[5:], state[:-4] + nan):
+    for bad in (state[:10], state[:-1], b"\x03" + state[1:], state[:1] + nan + state[5:], state[:-4] + nan):
         with pytest.raises(ValueError, match=r"saved state|had learned"):
             Gauge(nmc_model).restore(bad, 0.0, 3.7, 25.0)
 

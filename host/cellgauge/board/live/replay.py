@@ -112,6 +112,7 @@ def _summarise(run: BoardRun, methods: Sequence[str], parallel: int) -> Replay:
 
 def _reading(record: Record, parallel: int) -> Reading:
     return Reading(
+        learned_pct=record.get("learned"),
         soc_pct=record["soc"],
         sigma_pct=record["sigma"],
         display_soc_pct=record["display_soc"],

@@ -15,6 +15,7 @@ from cellgauge_shared.methods.fused.circuit import HYSTERESIS, LOAD_ERROR_SHARE,
 
 _LEAST_SPAN_PCT = 5.0
 _FULL_BELOW_LIMIT_V = 0.03
+_MOST_HYSTERESIS_V = 0.08
 _NOISE_V = 0.002
 _NOISE_SHARE = 0.01
 _SLOW_ERROR_TAU_S = 30.0
@@ -38,6 +39,7 @@ class CircuitFit:
     circuit: CircuitTables
     hysteresis: bool
     validation_v: list[Floats]  # each run's voltage, as if the circuit's error were that of a fit that left it out
+    notes: tuple[str, ...] = ()
 
 
 def _time_scaled(factor: float) -> Callable[[Candidate], Candidate]:
@@ -63,20 +65,28 @@ def fit_circuit(training: Training, first: Candidate | None = None) -> CircuitFi
     if not spans_enough(np.concatenate([run.soc_pct for run in training.runs])):
         raise UnsupportedError(f"the logs span less than {_LEAST_SPAN_PCT:g} points of SOC; add a full discharge")
     best = first or Candidate()
-    problem = _Problem(Rows(training), best)
+    rows = Rows(training)
+    problem, notes = _Problem(rows, best), []
+    for index, gap_v in problem.implausible_charges().items():
+        rows.disbelieve_charge(index)
+        notes.append(
+            f"{training.runs[index].name}: its charge lies {1000 * gap_v:.0f} mV above the discharges, which no "
+            "hysteresis explains, so it is left out; check that log's current and starting SOC"
+        )
+    if notes:
+        problem = _Problem(rows, best)
     residual_v = problem.left_out_residual_v(best)
     for choice in CHOICES:
         tried = [(change(best), problem.left_out_residual_v(change(best))) for change in choice]
         rival, rival_residual_v = min(tried, key=lambda pair: problem.loss(pair[1]))
         if _WORTHWHILE_GAIN * problem.loss(rival_residual_v) < problem.loss(residual_v):
             best, residual_v = rival, rival_residual_v
-    rows = problem.rows
     inputs = rows.inputs(best.shape)
     tables = problem.solve(best, inputs, rows.fitted)
     tables = np.column_stack([tables, *problem.error_tables(inputs, residual_v)])
     validation_v = rows.grid.parts_v(tables, inputs).sum(axis=1) + residual_v
     by_run = np.split(validation_v, np.flatnonzero(np.diff(rows.run_index)) + 1)
-    return CircuitFit(CircuitTables(best.shape, rows.grid, tables), best.hysteresis, by_run)
+    return CircuitFit(CircuitTables(best.shape, rows.grid, tables), best.hysteresis, by_run, tuple(notes))
 
 
 class _Problem:
@@ -92,12 +102,23 @@ class _Problem:
         resistance = np.interp(inputs.temperature_c, rows.grid.temperatures_c, rows.step_resistance)
         self._variance = _NOISE_V**2 + (_NOISE_SHARE * 2 * resistance * inputs.terms[:, R0]) ** 2
         parts_v = rows.grid.parts_v(self.solve(first, inputs, rows.fitted), inputs)
+        self._hysteresis_v = parts_v[:, HYSTERESIS]
+        self._mid_charge = (inputs.terms[:, HYSTERESIS] > 0.9) & (inputs.soc_pct > 25)
         overpotential_v = parts_v[:, R0:HYSTERESIS].sum(axis=1)
         noise = _NOISE_V**2 + (_NOISE_SHARE * overpotential_v) ** 2
         misfit = _smoothed(rows.grid, inputs, (rows.voltage_v - parts_v.sum(axis=1)) ** 2 / noise, rows.seconds, 1.0)
         self._variance = noise * (0.5 + rows.grid.read(misfit[:, None], inputs)[:, 0])
         self._usual_variance = REST_ERROR_V**2 + (LOAD_ERROR_SHARE * overpotential_v) ** 2
         self._error_seconds = rows.seconds * np.where(rows.is_drive | ~rows.is_drive.any(), 1, _OTHER_KINDS_WEIGHT)
+
+    def implausible_charges(self) -> dict[int, float]:
+        """By run, the hysteresis that its charge would need, where that is more than a cell has."""
+        run_index = self.rows.run_index
+        gaps_v = {
+            int(index): float(np.median(self._hysteresis_v[self._mid_charge & (run_index == index)]))
+            for index in np.unique(run_index[self._mid_charge])
+        }
+        return {index: gap_v for index, gap_v in gaps_v.items() if gap_v > _MOST_HYSTERESIS_V}
 
     def solve(self, candidate: Candidate, inputs: Inputs, which: Mask) -> Floats:
         rows = self.rows

@@ -50,6 +50,13 @@ class Rows:
         self.grid = Grid(_knots_pct(min(float(run.soc_pct.min()) for run in runs)), _temperatures_c(runs))
         self.step_resistance = self._step_resistance(c_rate)
 
+    def disbelieve_charge(self, index: int) -> None:
+        """Leave out one run's rows from the start of its charge on."""
+        own = self.run_index == index
+        after = own & (np.cumsum(own & (self.passage % 2 == 1)) > 0)
+        self.fitted &= ~after
+        self.seconds = np.where(after, 0.0, self.seconds)
+
     def inputs(self, shape: Shape) -> Inputs:
         return Inputs.joined([Inputs.of(run, self.training.cell.capacity_ah, shape) for run in self.training.runs])
 

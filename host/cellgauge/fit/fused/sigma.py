@@ -7,6 +7,7 @@ import numpy as np
 
 from cellgauge.fit.fitter import Fit, Training
 from cellgauge.fit.fused.circuit import CircuitFit, fit_circuit, spans_enough
+from cellgauge.fit.fused.steady import fit_steady
 from cellgauge.fit.trained_range import trained_range
 from cellgauge.fit.validation import Folds, stretches, working_runs
 from cellgauge.ground.numerics import rms
@@ -26,7 +27,9 @@ _UNTESTED_SCALE = 2.0
 
 
 def fit(training: Training, earlier: Sections) -> Fit:
-    return finish(training, fit_circuit(training))
+    steady = all(run.kind in ("constant", "sweep") for run in training.runs)
+    spans = spans_enough(np.concatenate([run.soc_pct for run in training.runs]))
+    return (fit_steady(training) if steady and spans else None) or finish(training, fit_circuit(training))
 
 
 def finish(training: Training, fitted: CircuitFit) -> Fit:
@@ -41,9 +44,10 @@ def finish(training: Training, fitted: CircuitFit) -> Fit:
         for at in working_runs(training.runs)
     ]
     notes = [
+        *fitted.notes,
         f"time constants of {', '.join(f'{tau_s:g}' for tau_s in circuit.shape.taus_s)} s, "
         f"{'with' if fitted.hysteresis else 'no'} hysteresis; median voltage error "
-        f"{1000 * np.median(np.abs(np.concatenate(misses_v))):.1f} mV on rows left out"
+        f"{1000 * np.median(np.abs(np.concatenate(misses_v))):.1f} mV on rows left out",
     ]
     scale = _UNTESTED_SCALE
     if replays:

@@ -26,7 +26,8 @@ _RESISTANCE_PRIOR = 2.0
 _STEADY_PRIOR = 100.0  # in its place where every load is steady, which shows the resistances' sum and not their parts
 _HYSTERESIS_SLOPE = 3e5
 _HYSTERESIS_ACROSS_TEMPERATURE = 300.0
-_HYSTERESIS_PRIOR = 1e3
+_HYSTERESIS_PRIOR = 1e4
+_USUAL_HYSTERESIS_V = 0.015
 _FULL_VOLTAGE_PRIOR = 1e3
 _USUAL_STEP_C = 15.0
 _PRIOR_SHARES = (0.8, 0.15, 0.15, 0.15, 0.15, 0.0, 0.0)  # decide only where the logs cannot
@@ -53,6 +54,7 @@ class Solver:
         ] ** 2
         prior[:, :, R0:HYSTERESIS] = np.outer(step_resistance, _PRIOR_SHARES)
         prior_weight[:, :, HYSTERESIS] = _HYSTERESIS_PRIOR if hysteresis else 1e3 * _CONSTRAINT_WEIGHT
+        prior[:, :, HYSTERESIS] = _USUAL_HYSTERESIS_V if hysteresis else 0.0
         lower = sparse.tril(_smoothness(grid, step_resistance), format="coo")
         self._penalty = self._banded(lower.row, lower.col, lower.data)
         self._penalty[0] += prior_weight.ravel()

@@ -6,10 +6,12 @@ c is the C-rate and c1 to c4 are its lags; n is c bent by asinh, and n1 its lag;
 Resistances are in volts per unit of C-rate. docs/fused.md explains each term.
 """
 
+from array import array
 from math import asinh, exp
 
 from cellgauge_shared.model import Model, ModelError
-from cellgauge_shared.numeric import clamp
+from cellgauge_shared.numeric import bracket, clamp, zeros
+from cellgauge_shared.numeric.kernels import mix_codes, multiply
 
 OCV, R0, R1, R2, R3, R4, N0, N1, HYSTERESIS, ERROR, CHARGED_ERROR = range(11)
 TERM_COUNT = 9
@@ -33,23 +35,11 @@ def bend(c_rate: float) -> float:
     return BEND_C_RATE * asinh(c_rate / BEND_C_RATE)
 
 
-def voltage_v(values: "list[float]", terms: "list[float]") -> float:
-    total_v = values[OCV]
-    for index in range(1, TERM_COUNT):
-        total_v += values[index] * terms[index]
-    return total_v
-
-
-def steady_resistance(values: "list[float]") -> float:
-    """Volts per unit of C-rate, for a small current that has flowed for long."""
-    return sum(values[R0:HYSTERESIS])
-
-
 class Circuit:
     """The CIRC section. Call `set_temperature`, then `values`."""
 
     def __init__(self, model: Model) -> None:
-        arrays = model.arrays("CIRC")
+        arrays = model.typed_arrays("CIRC", "fffffH")
         if not (
             len(arrays) >= 6
             and len(arrays[0]) >= 5
@@ -69,12 +59,17 @@ class Circuit:
         self.trained_range: tuple[float, ...] = tuple(arrays[1])  # C-rate low, high; temperature low, high
         self.knots_pct = arrays[2]
         self.temperatures_c = arrays[3]
-        self._steps: list[float] = list(arrays[4])
+        self._steps = arrays[4]
         self._codes = arrays[5]
         self._chills = [exp(-celsius / BLEND_SCALE_C) for celsius in self.temperatures_c]
+        self._values, self._weights, self._starts = zeros(TABLE_COUNT), zeros(4), array("i", bytes(16))
+        self._temperature_c = 1000.0
         self.set_temperature(25.0)
 
     def set_temperature(self, temperature_c: float) -> None:
+        if temperature_c == self._temperature_c:
+            return
+        self._temperature_c = temperature_c
         nodes, chills = self.temperatures_c, self._chills
         inside_c = clamp(temperature_c, nodes[0], nodes[-1])
         warmer = min(1, len(nodes) - 1)
@@ -91,30 +86,41 @@ class Circuit:
             resistance = exp(-beyond_c / (COLDER_SCALE_C if beyond_c < 0 else WARMER_SCALE_C))
             error = 1.0 + (beyond_c / _ERROR_DOUBLES_BEYOND_C) ** 2
             factors = [1.0] + [resistance] * (HYSTERESIS - R0) + [1.0, error, error]
-            self._scales = [step * factor for step, factor in zip(self._steps, factors)]
+            self._scales = array("f", factors)
+            multiply(self._scales, self._scales, self._steps)
 
-    def values(self, soc_pct: float, count: int = TABLE_COUNT) -> "list[float]":
-        """The first `count` tables at one SOC, held at their ends."""
-        knots, codes, scales = self.knots_pct, self._codes, self._scales
-        low, high = 0, len(knots) - 1
-        while high - low > 1:
-            middle = (low + high) >> 1
-            if knots[middle] <= soc_pct:
-                low = middle
-            else:
-                high = middle
-        up = clamp((soc_pct - knots[low]) / (knots[high] - knots[low]), 0.0, 1.0)
-        warm_high = self._warmth * up
-        warm_low, cool_high = self._warmth - warm_high, up - warm_high
-        cool_low = 1.0 - up - warm_low
-        cool, warm = self._cooler_at + low * TABLE_COUNT, self._warmer_at + low * TABLE_COUNT
-        return [
-            scales[at]
-            * (
-                cool_low * codes[cool + at]
-                + cool_high * codes[cool + at + TABLE_COUNT]
-                + warm_low * codes[warm + at]
-                + warm_high * codes[warm + at + TABLE_COUNT]
-            )
-            for at in range(count)
-        ]
+    def values(self, soc_pct: float) -> "array[float]":
+        """Every table at one SOC, until the next call. Beyond the ends OCV keeps its slope, and the rest are held."""
+        low, up = bracket(self.knots_pct, soc_pct)
+        if 0.0 <= up <= 1.0:
+            return self._between(low, up)
+        ocv_v = self._between(low, up)[OCV]
+        values = self._between(low, clamp(up, 0.0, 1.0))
+        values[OCV] = ocv_v
+        return values
+
+    def at_every_knot(self, weights: "dict[int, float]") -> "array[float]":
+        """The weighted sum of some tables."""
+        starts: list[int] = []
+        shares: list[float] = []
+        for table, weight in weights.items():
+            weight *= self._scales[table]
+            warm = weight * self._warmth
+            starts += (self._cooler_at + table, self._warmer_at + table)
+            shares += (weight - warm, warm)
+        sums = zeros(len(self.knots_pct))
+        mix_codes(sums, self._codes, array("i", starts), array("f", shares), TABLE_COUNT)
+        return sums
+
+    def _between(self, low: int, up: float) -> "array[float]":
+        values, weights, starts = self._values, self._weights, self._starts
+        warm_high = weights[3] = self._warmth * up
+        warm_low = weights[2] = self._warmth - warm_high
+        weights[1] = up - warm_high
+        weights[0] = 1.0 - up - warm_low
+        starts[0] = cool = self._cooler_at + low * TABLE_COUNT
+        starts[2] = warm = self._warmer_at + low * TABLE_COUNT
+        starts[1], starts[3] = cool + TABLE_COUNT, warm + TABLE_COUNT
+        mix_codes(values, self._codes, starts, weights, 1)
+        multiply(values, values, self._scales)
+        return values

@@ -1,66 +1,150 @@
-"""The three states that `fused` keeps for life: how they are bounded, how they age, and how they are saved."""
+"""What `fused` keeps for life: how it ages, when it is trusted, and how it is saved."""
 
 import struct
+from array import array
 
-from cellgauge_shared.methods.fused.hypotheses import PRIORS
-from cellgauge_shared.methods.fused.states import GAIN, OFFSET, RESISTANCE
+from cellgauge_shared.methods.fused.circuit import R0, R2
+from cellgauge_shared.methods.fused.prior import Prior, is_plausible
+from cellgauge_shared.methods.fused.states import (
+    FAST,
+    GAIN,
+    MIDDLE,
+    OFFSET,
+    SOC,
+    STATE_COUNT,
+    WIRING,
+)
 from cellgauge_shared.numeric import clamp
-from cellgauge_shared.numeric.kalman import Kalman
+from cellgauge_shared.numeric.kalman import Kalman, packed_count
 
-LIMITS = {RESISTANCE: (-0.8, 4.0), GAIN: (-0.4, 1.5), OFFSET: (-0.25, 0.25)}
+GAIN_LIMITS = (-0.35, 2.0)  # from 154 % of the model's capacity down to a third of it
+LARGEST_OFFSET = 0.2
 
-# The variance gained in a second, and in a point of SOC moved.
-_DRIFTS = {RESISTANCE: (1e-9, 1e-6), GAIN: (1e-11, 5e-8), OFFSET: (1e-12, 0.0)}
-_AGE_EVERY_S = 600.0  # one block's worth would be lost to rounding
+# Nothing learned is for ever: the variance that a state regains in a second, and in a point of SOC moved.
+_GAIN_DRIFT = (1e-11, 1e-7)
+_OFFSET_DRIFT = 1e-12
+_FAST_DRIFT = (1e-9, 1e-6)
+_PRIOR_REGAINED_PER_PCT = 3e-5  # the share of its prior variance that each other state regains
+_AGE_EVERY_S = 1800.0  # one block's worth would be lost to rounding
+_AGE_EVERY_PCT = 10.0
 _SURPRISE_SIGMA = 0.05
-_FORMAT = "<10f"  # three means, their part of D and of U, and the hysteresis
+_SURPRISE_WIRING = 0.02
+_OFFSET_HINT = 0.25
+_AGREEMENT_PCT = 40.0
+_LEAST_GAIN_AFTER_DOUBT = -0.1  # cells seldom hold much more than their label
+_RELEASED_FORMAT = "<10f"  # state version 1: the means of FAST, GAIN and OFFSET, their D and U, and the hysteresis
 
 
 class Learning:
-    def __init__(self, kalman: Kalman) -> None:
+    """The one rule for what lasts: a lesson is kept once the SOC has crossed 40 points with no sign of a mismatch.
+
+    Such a sign sets `doubted`, and takes back all that was learned since the last lesson kept.
+    """
+
+    def __init__(self, kalman: Kalman, prior: Prior) -> None:
         self._kalman = kalman
+        kalman.unpack(GAIN, prior.packed)
+        self._prior_variances = array("f", [kalman.variance(state) for state in range(STATE_COUNT)])
         self._unaged_s = self._unaged_pct = 0.0
+        self.doubted = False
+        self._trusted = prior.packed
+        self._lowest_pct, self._highest_pct = 100.0, 0.0
 
     def age(self, block_s: float, moved_pct: float) -> None:
         self._unaged_s += block_s
         self._unaged_pct += moved_pct
-        if self._unaged_s >= _AGE_EVERY_S:
-            for state in (RESISTANCE, GAIN, OFFSET):
-                per_s, per_pct = _DRIFTS[state]
-                self._widen(state, per_s * self._unaged_s + per_pct * self._unaged_pct)
+        if self._unaged_s >= _AGE_EVERY_S or self._unaged_pct >= _AGE_EVERY_PCT:
+            seconds, points = self._unaged_s, self._unaged_pct
             self._unaged_s = self._unaged_pct = 0.0
+            self.widen(GAIN, _GAIN_DRIFT[0] * seconds + _GAIN_DRIFT[1] * points)
+            self.widen(OFFSET, _OFFSET_DRIFT * seconds)
+            self.widen(FAST, _FAST_DRIFT[0] * seconds + _FAST_DRIFT[1] * points)
+            for state in range(MIDDLE, STATE_COUNT):
+                self.widen(state, _PRIOR_REGAINED_PER_PCT * points * self._prior_variances[state])
 
-    def bound(self) -> None:
-        mean = self._kalman.mean
-        for state, (low, high) in LIMITS.items():
-            mean[state] = clamp(mean[state], low, high)
+    def widen(self, state: int, variance: float) -> None:
+        """Never beyond the prior, which the rivals take to be the widest that a state can be."""
+        room = self._prior_variances[state] - self._kalman.variance(state)
+        if room > 0.0:
+            self._kalman.widen(state, min(variance, room))
+
+    def suspect_offset(self, block: "array[float]") -> None:
+        """A small and steady charge is likelier the sensor's offset than a charger, and to err that way reads low.
+
+        It is a hint and no more, however long it lasts: the voltage can overrule it.
+        """
+        c_rate = block[R0]
+        sigma = _OFFSET_HINT * c_rate
+        if abs(block[R2] - c_rate) < sigma and self._kalman.variance(OFFSET) > sigma * sigma:
+            self._kalman.measure(OFFSET, c_rate, sigma * sigma)
+
+    def open_wiring(self) -> None:
+        self.widen(WIRING, _SURPRISE_WIRING * _SURPRISE_WIRING)
 
     def distrust(self) -> None:
-        self._widen(GAIN, _SURPRISE_SIGMA**2)
-        self._widen(RESISTANCE, _SURPRISE_SIGMA**2)
+        """The cell was not where it was left, so it may have aged, or be another."""
+        self.widen(GAIN, _SURPRISE_SIGMA * _SURPRISE_SIGMA)
+        self.widen(FAST, _SURPRISE_SIGMA * _SURPRISE_SIGMA)
+        self.open_wiring()
 
-    def pack(self, hysteresis: float) -> bytes:
-        kalman = self._kalman
-        links = [kalman.columns[GAIN][RESISTANCE]] + kalman.columns[OFFSET][RESISTANCE:]
-        return struct.pack(_FORMAT, *(kalman.mean[RESISTANCE:] + kalman.diagonal[RESISTANCE:] + links + [hysteresis]))
+    def agree(self, soc_pct: float, gain: float) -> bool:
+        """Note a block in which the voltage was as expected. True as a lesson is kept."""
+        if soc_pct < self._lowest_pct:
+            self._lowest_pct = soc_pct
+        if soc_pct > self._highest_pct:
+            self._highest_pct = soc_pct
+        if self._highest_pct - self._lowest_pct < _AGREEMENT_PCT or (self.doubted and gain < _LEAST_GAIN_AFTER_DOUBT):
+            return False
+        self.doubted = False
+        self.keep()
+        return True
 
-    def unpack(self, packed: bytes) -> float:
-        """Returns the hysteresis."""
-        if len(packed) != struct.calcsize(_FORMAT):
-            raise ValueError("what the gauge had learned has the wrong length")
-        numbers: list[float] = list(struct.unpack(_FORMAT, packed))
+    def interrupt(self) -> None:
+        """The SOC has been found anew, which is no agreement."""
+        self._lowest_pct, self._highest_pct = 100.0, 0.0
+
+    def keep(self) -> None:
+        self._trusted = array("f", self._kalman.pack(GAIN))
+        self.interrupt()
+
+    def doubt(self) -> None:
+        self.doubted = True
+        self._kalman.unpack(GAIN, self._trusted)
+        self.interrupt()
+
+    def copy(self, trusted_only: bool) -> Kalman:
+        """Of the filter, or of the last lesson kept."""
+        copy = Kalman(STATE_COUNT)
+        if trusted_only:
+            copy.unpack(GAIN, self._trusted)
+        else:
+            copy.mean[:], copy.covariance[:] = self._kalman.mean, self._kalman.covariance
+        return copy
+
+    def unpack(self, numbers: "array[float]", capacity_ratio: "float | None") -> None:
+        """With the ratio of this model's capacity to that of another which saved them, take only gain and offset."""
+        if len(numbers) != packed_count(STATE_COUNT - SOC) or not is_plausible(numbers, STATE_COUNT - SOC):
+            raise ValueError("what the gauge had learned is not plausible")
+        if capacity_ratio is None:
+            self._kalman.unpack(SOC, numbers)
+        else:
+            other = Kalman(STATE_COUNT)
+            other.unpack(SOC, numbers)
+            gain = (1.0 + other.mean[GAIN]) * capacity_ratio - 1.0
+            self._kalman.reset(GAIN, gain, other.variance(GAIN) ** 0.5)
+            self._kalman.reset(OFFSET, other.mean[OFFSET], other.variance(OFFSET) ** 0.5)
+        self.keep()
+
+    def unpack_version_1(self, packed: bytes) -> float:
+        """Returns the hysteresis. That state does not name its model, so the resistance is taken on trust."""
+        numbers = struct.unpack(_RELEASED_FORMAT, packed)
         if not (all(abs(number) < 1e6 for number in numbers) and 0 < min(numbers[3:6]) <= max(numbers[3:6]) < 10):
             raise ValueError("what the gauge had learned is not plausible")
         kalman = self._kalman
-        kalman.mean[RESISTANCE:] = numbers[:3]
-        kalman.diagonal[RESISTANCE:] = numbers[3:6]
-        kalman.columns[GAIN][RESISTANCE] = numbers[6]
-        kalman.columns[OFFSET][RESISTANCE:] = numbers[7:9]
-        self.bound()
+        for at, state in enumerate((FAST, GAIN, OFFSET)):
+            kalman.reset(state, 0.0, numbers[3 + at] ** 0.5)
+        kalman.move(FAST, ((FAST, 1.0), (GAIN, numbers[6]), (OFFSET, numbers[7])), 0.0)
+        kalman.move(GAIN, ((GAIN, 1.0), (OFFSET, numbers[8])), 0.0)
+        kalman.mean[FAST], kalman.mean[GAIN], kalman.mean[OFFSET] = numbers[:3]
+        self.keep()
         return clamp(numbers[9], 0.0, 1.0)
-
-    def _widen(self, state: int, variance: float) -> None:
-        """Never beyond the prior, which the hypotheses take to be the widest that a state can be."""
-        room = PRIORS[state][0] ** 2 - self._kalman.covariance(state, state)
-        if room > 0:
-            self._kalman.wander(state, min(variance, room))

@@ -1,26 +1,48 @@
 """Find the starting SOC: how well every SOC explains the voltage, with the unknown past allowed for."""
 
 from array import array
-from math import exp, pi, sqrt
+from math import sqrt
 
-from cellgauge_shared.methods.fused.circuit import Circuit
-from cellgauge_shared.methods.fused.lags import Block
-from cellgauge_shared.methods.fused.prediction import Past, Prediction
-from cellgauge_shared.methods.fused.states import BIAS, GAIN, HISTORY, LOAD_ERROR, OFFSET, RESISTANCE
-from cellgauge_shared.numeric import clamp
+from cellgauge_shared.methods.fused.circuit import (
+    CHARGED_ERROR,
+    ERROR,
+    HYSTERESIS,
+    LOAD_ERROR_SHARE,
+    R0,
+    R1,
+    R2,
+    R3,
+    R4,
+    REST_ERROR_V,
+)
+from cellgauge_shared.methods.fused.lags import VOLTAGE, Lags
+from cellgauge_shared.methods.fused.measurement import (
+    BIAS_SCALE,
+    HYSTERESIS_DOUBT,
+    LOAD_ERROR_SCALE,
+    apply_block,
+    charged_share,
+)
+from cellgauge_shared.methods.fused.response import SURFACE_SHARES, Response
+from cellgauge_shared.methods.fused.states import CURVE, DIFFUSION, FAST, HISTORY, WIRING
+from cellgauge_shared.numeric import bracket, clamp, zeros
+from cellgauge_shared.numeric.kalman import Kalman
+from cellgauge_shared.numeric.kernels import add_scaled, multiply
 
 FULL_ODDS = 0.25  # before the voltage is seen: many a gauge is first switched on after a charge
 BELIEF_ODDS = 30.0
 
-_GRID_PCT = 0.5
 _NOISE_V = 0.005
 _LOAD_DOUBT = 0.15
 _LOWEST_PCT = -3.0
+_LEFT_EMPTY_PCT = 30.0
+_FAR_VARIANCES = 25.0
+_MOST_POINTS = 6
 
 
 def _likelihood(miss_v: float, variance: float) -> float:
     """Student's t, whose tails forgive a voltage that the model cannot explain."""
-    spread = 1.0 + min(miss_v * miss_v / (8 * variance), 1e3)
+    spread = 1.0 + min(miss_v * miss_v / (8.0 * variance), 1e3)
     cube = spread * spread * spread
     return 1.0 / (cube * cube * sqrt(variance))
 
@@ -28,54 +50,112 @@ def _likelihood(miss_v: float, variance: float) -> float:
 class StartSearch:
     """`soc_pct` and `sigma_pct` are the mean and spread over all SOC, and `full_odds` those that the cell is full."""
 
-    def __init__(self, circuit: Circuit, block: Block, past: Past, learned: "dict[int, float]") -> None:
-        knots_pct = [knot for knot in circuit.knots_pct if knot >= _LOWEST_PCT]
-        expected = [
-            _expect(Prediction(circuit.values(at), block, past, past.depths(at)), past, learned) for at in knots_pct
-        ]
-        full_v, full_variance = expected[-1]
-        voltage_v = clamp(block.voltage_v, min(expected)[0], max(expected)[0] + sqrt(full_variance))
-        counts = [max(1, round((knots_pct[at + 1] - knots_pct[at]) / _GRID_PCT)) for at in range(len(knots_pct) - 1)]
-        # Arrays made at their full size: a list that grows among short-lived floats shatters a board's heap.
-        grid_pct = self._grid_pct = array("f", bytes(4 * sum(counts)))
-        weights = self._weights = array("f", grid_pct)  # the likelihood, times the width that a point stands for
-        point = 0
-        for at, count in enumerate(counts):
-            (low_v, low_variance), (high_v, high_variance) = expected[at : at + 2]
-            span_pct = knots_pct[at + 1] - knots_pct[at]
-            for step in range(count):
-                share = (step + 0.5) / count
-                miss_v = voltage_v - low_v - share * (high_v - low_v)
-                likelihood = _likelihood(miss_v, low_variance + share * (high_variance - low_variance))
-                grid_pct[point], weights[point] = knots_pct[at] + share * span_pct, likelihood * span_pct / count
-                point += 1
-        total = sum(weights)
-        mean_pct = self.soc_pct = sum(soc_pct * weight for soc_pct, weight in zip(grid_pct, weights)) / total
-        variance = sum((soc_pct - mean_pct) ** 2 * weight for soc_pct, weight in zip(grid_pct, weights)) / total
-        self.sigma_pct = sqrt(variance + _GRID_PCT**2 / 12)
-        self._mean_likelihood = total / 100
+    def __init__(self, response: Response, kalman: Kalman, block: "array[float]", lags: Lags) -> None:
+        self._knots_pct = response.circuit.knots_pct
+        response.learned[HISTORY] = lags.past_c_rate
+        lags.started_at(100.0 if not lags.charging else 0.0)
+        apply_block(response, block, lags)
+        full_v = response.voltage_v(100.0)
+        lags.started_at(50.0)
+        apply_block(response, block, lags)
+        self._discharging = 0.0 if lags.charging else lags.load
+        self._lead_pct = response.lead_pct
+        self._expected_v, self._variances = _expect(response, kalman, block, lags)
+        self._voltage_v = clamp(
+            block[VOLTAGE], min(self._expected_v), max(self._expected_v) + sqrt(self._variances[-1])
+        )
+        self._integrate()
+        lead_sigma_pct = response.learned[DIFFUSION] * response.slowness * lags.past_sigma * sum(SURFACE_SHARES)
+        self._lead_variance = lead_sigma_pct * lead_sigma_pct
+        self.sigma_pct = sqrt(self._variance + self._lead_variance)
         # A cell fresh from its charger sits above any table.
-        miss_v = 0.0 if voltage_v > full_v and not past.charging else voltage_v - full_v
-        self.full_odds = FULL_ODDS * _likelihood(miss_v, full_variance) / self._mean_likelihood
+        miss_v = 0.0 if block[VOLTAGE] > full_v and not lags.charging else block[VOLTAGE] - full_v
+        self.full_odds = FULL_ODDS * _likelihood(miss_v, self._variances[-1]) / self._mean_likelihood
 
     def belief_odds(self, belief_pct: float, sigma_pct: float) -> float:
         """That a belief is right, against its telling nothing."""
-        sigma_pct = max(sigma_pct, _GRID_PCT)
-        total = 0.0
-        for soc_pct, weight in zip(self._grid_pct, self._weights):
-            sigmas = (soc_pct - belief_pct) / sigma_pct
-            if -5.0 < sigmas < 5.0:
-                total += weight * exp(-sigmas * sigmas / 2)
-        return BELIEF_ODDS * total / (sqrt(2 * pi) * sigma_pct * self._mean_likelihood)
+        knots_pct, total = self._knots_pct, 0.0
+        reach_pct = 1.7 * sqrt(sigma_pct * sigma_pct + self._lead_variance + 0.25)
+        for away_pct, weight in ((-reach_pct, 1.0), (0.0, 4.0), (reach_pct, 1.0)):
+            at, share = bracket(knots_pct, clamp(belief_pct + self._lead_pct + away_pct, knots_pct[0], 100.0))
+            low_v, high_v = self._expected_v[at : at + 2]
+            blur_v = (high_v - low_v) / (knots_pct[at + 1] - knots_pct[at]) * reach_pct / 3.0
+            variance = self._variances[at + int(share + 0.5)] + blur_v * blur_v
+            total += weight * _likelihood(self._voltage_v - low_v - share * (high_v - low_v), variance)
+        # A cell that was left empty, and is now under load, has probably been charged meanwhile.
+        stale = self._discharging * (1.0 - clamp(belief_pct / _LEFT_EMPTY_PCT, 0.0, 1.0) ** 2)
+        return BELIEF_ODDS * (1.0 - 0.95 * stale) * total / (6.0 * self._mean_likelihood)
+
+    def _integrate(self) -> None:
+        """Between each pair of knots that comes near the voltage, at points about a sigma apart."""
+        knots_pct, variances = self._knots_pct, self._variances
+        misses_v = array("f", [self._voltage_v] * len(knots_pct))
+        add_scaled(misses_v, self._expected_v, -1.0)
+        total = first = second = 0.0
+        origin_pct = None
+        high_v = misses_v[0]
+        for at in range(len(knots_pct) - 1):
+            low_v, high_v = high_v, misses_v[at + 1]
+            if low_v * high_v > _FAR_VARIANCES * variances[at] or knots_pct[at + 1] <= _LOWEST_PCT:
+                continue
+            variance, rise_v = 0.5 * (variances[at] + variances[at + 1]), high_v - low_v
+            count = 1 + min(int(abs(rise_v) / sqrt(variance)), _MOST_POINTS)
+            if origin_pct is None:
+                origin_pct = knots_pct[at]
+            step_pct, rise_v = (knots_pct[at + 1] - knots_pct[at]) / count, rise_v / count
+            away_pct, miss_v = knots_pct[at] - origin_pct + 0.5 * step_pct, low_v + 0.5 * rise_v
+            for _ in range(count):
+                weight = _likelihood(miss_v, variance) * step_pct
+                total += weight
+                weight *= away_pct
+                first += weight
+                second += weight * away_pct
+                away_pct += step_pct
+                miss_v += rise_v
+        if origin_pct is None:  # below the lowest knot that counts
+            origin_pct, total = _LOWEST_PCT, 1.0
+        first /= total
+        self.soc_pct = min(origin_pct + first - self._lead_pct, 100.0)
+        self._variance = max(second / total - first * first, 0.02)
+        self._mean_likelihood = total / 100.0
 
 
-def _expect(prediction: Prediction, past: Past, learned: "dict[int, float]") -> "tuple[float, float]":
-    """The mean and variance of the voltage at one SOC."""
-    row = prediction.row
-    voltage_v = prediction.model_v + row[HISTORY] * past.c_rate
-    for state in (RESISTANCE, GAIN, OFFSET):
-        voltage_v += row[state] * learned[state]
-    variance = prediction.noise_variance
-    for part_v in (_NOISE_V, row[BIAS], row[LOAD_ERROR], row[HISTORY] * past.sigma, row[GAIN] * _LOAD_DOUBT):
-        variance += part_v * part_v
-    return voltage_v, variance
+def _expect(
+    response: Response, kalman: Kalman, block: "array[float]", lags: Lags
+) -> "tuple[array[float], array[float]]":
+    """The mean and variance of the voltage at each of the circuit's knots."""
+    circuit, weights, learned = response.circuit, response.weights, response.learned
+    load_v = circuit.at_every_knot({table: weights[table] for table in range(R0, HYSTERESIS)})
+    expected_v = circuit.at_every_knot({0: 1.0, HYSTERESIS: weights[HYSTERESIS]})
+    add_scaled(expected_v, load_v, 1.0)
+    charged = charged_share(block)
+    error = circuit.at_every_knot({ERROR: 1.0 - charged, CHARGED_ERROR: charged})
+    unknown = {table: lags.past_sigma * unseen for table, unseen in zip((R2, R3, R4), lags.unseen)}
+    unknown[R1] = 0.5 * lags.remains[0] * max(lags.load, 0.2)
+    unknown[HYSTERESIS] = HYSTERESIS_DOUBT * lags.hysteresis_doubt()
+    load_error_v = zeros(len(error))
+    multiply(load_error_v, load_v, error)
+    variances = zeros(len(error))
+    for part, sigma in (
+        (error, REST_ERROR_V * BIAS_SCALE),
+        (load_error_v, LOAD_ERROR_SHARE * LOAD_ERROR_SCALE),
+        (load_v, _LOAD_DOUBT),
+        (circuit.at_every_knot(unknown), 1.0),
+    ):
+        multiply(part, part, part)
+        add_scaled(variances, part, sigma * sigma)
+
+    doubt_v = response.values[R0] * block[R0]
+    common = _NOISE_V * _NOISE_V + kalman.variance(FAST) * doubt_v * doubt_v * response.wiring_doubt
+    common += kalman.variance(WIRING) * block[R0] * block[R0] * response.wiring_doubt
+    curve_pct, state, high_pct = response.knots_pct, CURVE - 1, -1e3
+    for at, knot_pct in enumerate(circuit.knots_pct):
+        while knot_pct > high_pct and state + 2 < len(learned):
+            state += 1
+            low_pct, high_pct = curve_pct[state - CURVE : state - CURVE + 2]
+            low_v = learned[state] + response.outside_v
+            slope = (learned[state + 1] - learned[state]) / (high_pct - low_pct)
+            variance = common + min(kalman.variance(state), kalman.variance(state + 1))
+        expected_v[at] += low_v + slope * (knot_pct - low_pct) if knot_pct > low_pct else low_v
+        variances[at] += variance
+    return expected_v, variances

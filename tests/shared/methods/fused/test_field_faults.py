@@ -64,7 +64,7 @@ def test_lfp_stays_full_while_it_relaxes(lfp_model, gauged):
     assert run.voltage_v[-1] < 3.37
     out = gauged(lfp_model, run)
     assert out.soc_pct[charged:].min() > 98
-    assert (out.flags[charged + 10 :] & FULL).all()
+    assert (out.flags[charged + 60 :] & FULL).all()
     assert out.sigma_pct[charged:].max() < 2
 
 

@@ -15,13 +15,15 @@ REPLAY = """
 import struct
 from cellgauge_shared.gauge import Gauge
 gauge = Gauge(model)
+def least_variance():
+    return min(gauge.estimators[0].kalman.variance(state) for state in range(24))
 def replay(every):
     with open('samples', 'rb') as file:
         row = 0
         while packed := file.read(16):
             gauge.step(*struct.unpack('<4f', packed))
             if row % every == 0:
-                print(gauge.soc_pct, gauge.sigma_pct, gauge.usable_soc_pct, min(gauge.estimators[0].kalman.diagonal))
+                print(gauge.soc_pct, gauge.sigma_pct, gauge.usable_soc_pct, least_variance())
             row += 1
 """
 
