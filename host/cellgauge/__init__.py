@@ -14,6 +14,7 @@ __all__ = [
     "Gauge",
     "Log",
     "Model",
+    "Pack",
     "ReadOptions",
     "Samples",
     "__version__",
@@ -30,6 +31,7 @@ __all__ = [
 _LATE = {
     "Gauge": ("cellgauge_shared.gauge", "Gauge"),
     "Log": ("cellgauge.ground.records", "Log"),
+    "Pack": ("cellgauge_shared.pack", "Pack"),
     "ReadOptions": ("cellgauge.logs.options", "ReadOptions"),
     "Samples": ("cellgauge.runs", "Samples"),
     "load_model": ("cellgauge.model.modelfile", "load_model"),
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
     from cellgauge.runs import Samples
     from cellgauge.runs import samples as to_samples
     from cellgauge_shared.gauge import Gauge
+    from cellgauge_shared.pack import Pack
 
     __version__: str
 else:

@@ -61,7 +61,7 @@ class Gauge:
             from cellgauge_shared.methods.fused.response import Response
 
             self.response = Response(model, Prior(model))
-        self._screen, self._display, self._pace = Screen(model), Display(), Pace()
+        self._screen, self._display, self.pace = Screen(model), Display(), Pace()
         self.cutoff, self._totals = Cutoff(model, self.response), Totals()
         self.cycle_count = self.net_charge_ah = 0.0
         self._recalled = b""  # kept for a later return to a method that learns
@@ -120,7 +120,7 @@ class Gauge:
             self._starts = first.starts
             self._display.start_anew(shown_pct)
         self.display_soc_pct = self._display.follow(dt_s, c_rate, shown_pct, flags & FULL != 0)
-        cutoff, pace = self.cutoff, self._pace
+        cutoff, pace = self.cutoff, self.pace
         level_pct = soc_pct or min(first.state_pct, 0.0)
         if voltage_v < cutoff.near_limit_v and c_rate < -0.002 and not faults:
             cutoff.close_in(voltage_v, level_pct)
@@ -180,7 +180,7 @@ class Gauge:
             offset = first.offset_a / self.capacity_ah if measured else 0.0
             totals.add(self._span_as / 3600.0, span_s * measured / 3600.0, span_s * offset / 3600.0)
             self.cycle_count, self.net_charge_ah = totals.cycles, totals.net_ah
-            self._pace.note(span_s, measured - offset, offset)
+            self.pace.note(span_s, measured - offset, offset)
             self.cutoff.note_load(span_s, measured - offset, self._peak_a / self.capacity_ah - offset)
             self._stale_s += span_s
             if self._stale_s >= _REFRESH_S and temperature_c is not None:
@@ -192,9 +192,9 @@ class Gauge:
         self._stale_s = 0.0
         self.cutoff.refresh(temperature_c, self.estimators[0].soc_pct)
         response = self.response
-        if response and self._pace.c_rate > 0.0:
+        if response and self.pace.c_rate > 0.0:
             slope = max(response.ocv_v(100.0) - response.ocv_v(90.0), 0.01) / 10
-            self._pace.taper_s = 36 * response.steady_resistance(90.0) / slope
+            self.pace.taper_s = 36 * response.steady_resistance(90.0) / slope
 
     def _read_learning(self) -> None:
         first = self.estimators[0]
@@ -222,7 +222,7 @@ class Gauge:
             from cellgauge_shared.readout.limits import Limits
 
             self._limits = Limits(self.model, self.response)
-        self._limits.refresh(self.soc_pct, self._temperature_c, self.learned_pct)
+        self._limits.refresh(self.soc_pct, self.sigma_pct, self._temperature_c, self.learned_pct)
         return self._limits
 
     def _believe(self, soc_pct: float, sigma_pct: float) -> None:

@@ -30,9 +30,9 @@ class Chemistry:
 
 
 CHEMISTRIES = {
-    "li-ion": Chemistry(1, 2.5, 4.2, (2.0, 3.5), (3.9, 4.45), (0.09, 0.012, 0.025, 0.02, 0.015), 0.015, 0.04, 2.0),
-    "lipo": Chemistry(2, 3.0, 4.2, (2.5, 3.6), (3.9, 4.5), (0.07, 0.012, 0.025, 0.02, 0.015), 0.015, 0.04, 2.0),
-    "lfp": Chemistry(3, 2.5, 3.65, (1.8, 3.1), (3.4, 3.85), (0.08, 0.008, 0.02, 0.02, 0.025), 0.03, 0.012, 1.0, 6.0),
+    "li-ion": Chemistry(1, 2.5, 4.2, (2.0, 3.5), (3.9, 4.45), (0.09, 0.012, 0.025, 0.02, 0.015), 0.015, 0.072, 2.0),
+    "lipo": Chemistry(2, 3.0, 4.2, (2.5, 3.6), (3.9, 4.5), (0.07, 0.012, 0.025, 0.02, 0.015), 0.015, 0.072, 2.0),
+    "lfp": Chemistry(3, 2.5, 3.65, (1.8, 3.1), (3.4, 3.85), (0.08, 0.008, 0.02, 0.02, 0.025), 0.03, 0.05, 1.3, 6.0),
 }
 
 TEMPERATURES_C = (-20.0, 0.0, 25.0, 45.0)
@@ -51,7 +51,7 @@ _USUAL_GAIN = 0.08  # a label that is wrong mostly overstates, and cells age
 
 # How far cells differ.
 _SIGMAS = {
-    states.GAIN: 0.18,
+    states.GAIN: 0.24,
     states.OFFSET: 0.012,
     states.FAST: 0.9,
     states.MIDDLE: 0.6,
@@ -61,9 +61,10 @@ _SIGMAS = {
     states.DIFFUSION: 3.0,
     states.BRANCH: 0.015,
 }
-_SHAPE_PCT = 18.0  # the distance over which a curve's departures are alike
-_SHIFT_PCT = 2.0  # how far curves differ along the SOC axis
+_SHAPE_PCT = 15.0  # the distance over which a curve's departures are alike
+_SHIFT_PCT = 3.0  # how far curves differ along the SOC axis
 _PINNED_PCT = (16.0, 30.0)  # and this near to empty, and to full, they differ ever less
+_FAMILY_SIGMA = 0.3
 _SENSOR_V = 0.008
 # The rivals "the label is right" and "the current sensor is good": mean, sigma and odds. Resistances have none.
 LABEL = (-0.02, 0.03, 1.5)
@@ -143,5 +144,9 @@ def _belief(tables: CircuitTables, typical: Chemistry) -> Belief:
     for state, sigma in _SIGMAS.items():
         covariance[state, state] = sigma**2
     shape = np.outer(sigma_v, sigma_v) * (1 + apart) * np.exp(-apart) + np.diag((0.15 * sigma_v) ** 2 + 1e-6)
+    if typical is not CHEMISTRIES["lfp"]:  # cathodes lie all the way between nickel's curve and cobalt's, and beyond
+        apart_v = np.subtract(_curves()["lipo"], _curves()["li-ion"])
+        family_v = _FAMILY_SIGMA * np.interp(knots_pct, _curves()["soc_pct"], apart_v) * (knots_pct > 0)
+        shape += np.outer(family_v, family_v)
     covariance[states.CURVE :, states.CURVE :] = shape + _SENSOR_V**2
     return Belief(knots_pct, mean, covariance)

@@ -80,7 +80,7 @@ class Cutoff:
             response.set_temperature(temperature_c)
             mean = self._mean_c_rate
             response.set_steady_load(mean + _PEAK_SHARE * (self._peak_c_rate - mean), mean)
-            modelled_pct = self._modelled_pct = self._find_pct(response)
+            modelled_pct = self._modelled_pct = response.soc_at(self._voltage_min_v, self._modelled_pct)
             base_pct, share, cold_pct = self._misses.mean
             expected_pct = modelled_pct + base_pct + share * modelled_pct + cold_pct * response.coldness
             self._expected_pct = clamp(expected_pct, response.circuit.knots_pct[0], 99.0)
@@ -112,15 +112,3 @@ class Cutoff:
         misses.project(row)
         miss_pct = soc_pct - modelled_pct - dot(row, misses.mean)
         misses.correct(miss_pct, (_MISS_NOISE_PCT * (1.0 + headroom)) ** 2 + (0.2 * miss_pct) ** 2)
-
-    def _find_pct(self, response: "Response") -> float:
-        """It moves little between refreshes, so walk from where it was, in growing steps."""
-        here_pct = self._modelled_pct
-        here_v = response.voltage_v(here_pct) - self._voltage_min_v
-        step_pct = -1.0 if here_v > 0.0 else 1.0
-        while -35.0 < here_pct + step_pct < 130.0:
-            next_v = response.voltage_v(here_pct + step_pct) - self._voltage_min_v
-            if (next_v > 0.0) != (here_v > 0.0):
-                return here_pct + step_pct * here_v / (here_v - next_v)
-            here_pct, here_v, step_pct = here_pct + step_pct, next_v, 1.6 * step_pct
-        return min(here_pct, 100.0)

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
 _AHEAD_S = 10.0
 _MARGIN = 1.2  # a resistance that is too high errs on the safe side, and keeps an obedient charger from hunting
 _UNLEARNED_MARGIN = 0.6  # and this much more while the cell is unknown
+_SENSOR_ERROR_V = 0.005
 _LEAST_RESISTANCE = 0.01
 _UNKNOWN_RESISTANCE = 0.5  # volts per unit of C-rate, for a model with no circuit
-_SLOPE_OVER_PCT = 1.5
+_REACH_PCT = 3.0
 _STALE_PCT = 1.0
 _STALE_C = 1.0
 
@@ -30,7 +31,7 @@ class Limits:
         self._rise_v = self._fall_v = 0.0  # of the open-circuit voltage, in ten seconds at 1 C
         self._soc_pct = self._temperature_c = -1000.0
 
-    def refresh(self, soc_pct: float, temperature_c: float, learned_pct: float) -> None:
+    def refresh(self, soc_pct: float, sigma_pct: float, temperature_c: float, learned_pct: float) -> None:
         response = self._response
         if not response or (
             abs(soc_pct - self._soc_pct) < _STALE_PCT and abs(temperature_c - self._temperature_c) < _STALE_C
@@ -40,19 +41,24 @@ class Limits:
         response.set_temperature(temperature_c)
         lags = [exp(-_AHEAD_S / tau_s) - 1.0 for tau_s in response.circuit.taus_s]
         response.set_load(array("f", [1.0, -1.0] + lags + [-1.0, lags[0], 0.0]))
-        rested_v = response.ocv_v(soc_pct)
         margin = _MARGIN + (_UNLEARNED_MARGIN * (1.0 - learned_pct / 100.0) if self._model.chemistry else 0.0)
         gain = 1.0 + response.learned[GAIN]
-        self._resistance = gain * margin * max(rested_v - response.voltage_v(soc_pct), _LEAST_RESISTANCE)
-        share = gain * _AHEAD_S / (36.0 * _SLOPE_OVER_PCT)
-        self._rise_v = share * max(response.ocv_v(soc_pct + _SLOPE_OVER_PCT) - rested_v, 0.0)
-        self._fall_v = share * max(rested_v - response.ocv_v(soc_pct - _SLOPE_OVER_PCT), 0.0)
+        self._resistance = gain * margin * max(response.ocv_v(soc_pct) - response.voltage_v(soc_pct), _LEAST_RESISTANCE)
+        # The curve is steepest at its ends, and the cell may be nearer to one than it is believed to be.
+        share, reach_pct = gain * margin * _AHEAD_S / 36.0, _REACH_PCT + 3.0 * sigma_pct
+        high_pct, low_pct = min(soc_pct + reach_pct, 100.0), max(soc_pct - reach_pct, 0.0)
+        self._rise_v = share * max(response.ocv_v(high_pct) - response.ocv_v(high_pct - 1.0), 0.0)
+        self._fall_v = share * max(response.ocv_v(low_pct + 1.0) - response.ocv_v(low_pct), 0.0)
 
     def charge_a(self, current_a: float, voltage_v: float, more_resistance: float = 0.0) -> float:
-        return self._most_a(current_a, self._model.voltage_max_v - voltage_v, self._rise_v, more_resistance)
+        return self._most_a(
+            current_a, self._model.voltage_max_v - _SENSOR_ERROR_V - voltage_v, self._rise_v, more_resistance
+        )
 
     def discharge_a(self, current_a: float, voltage_v: float, more_resistance: float = 0.0) -> float:
-        return self._most_a(-current_a, voltage_v - self._model.voltage_min_v, self._fall_v, more_resistance)
+        return self._most_a(
+            -current_a, voltage_v - _SENSOR_ERROR_V - self._model.voltage_min_v, self._fall_v, more_resistance
+        )
 
     def _most_a(self, present_a: float, headroom_v: float, drift_v: float, more_resistance: float) -> float:
         resistance = self._resistance + more_resistance

@@ -47,10 +47,12 @@ _LOST_SIGMAS = 6.0
 _LOST_AFTER_S = 60.0
 _FULL_SIGMA_PCT = 0.2
 _ANCHOR_VARIANCE = 0.05
+_KNEE_SHARE = 0.5
+_KNEE_SIGMA = (1.5, 0.4)
+_RECHARGING_C_RATE = 0.02
 _GLIMPSE_S = 180.0
 _DROPPED_ODDS = 0.05
 _VAGUE_SIGMA_PCT = 2.0  # a belief that is vaguer than this, and than the voltage, is of no use
-_LEAST_OFFSET = 0.002
 _OVERSHOOT_PCT = 3.0  # the count may pass its ends, so that learning an offset later takes back only what was counted
 _DOUBTED_SIGMA_PCT = 10.0
 _UNLEARNED_SIGMA = 0.08  # of the capacity
@@ -73,6 +75,9 @@ class Fused(Counting):
         self._sigma_scale: float = settings[0][0]
         self._scale_doubt: float = settings[0][1] if len(settings[0]) > 1 else 0.0
         self._capacity_ah = model.capacity_ah
+        self._knee_v = model.voltage_min_v + _KNEE_SHARE * (self.response.ocv_v(30.0) - model.voltage_min_v)
+        self._knee_ahead = True
+        self._is_label = model.chemistry > 0
         self._highest_v = 2 * model.voltage_max_v
         kalman = self.kalman = Kalman(STATE_COUNT)
         for state in range(GAIN):
@@ -85,6 +90,7 @@ class Fused(Counting):
         self._phase = _WAKING
         self._has_belief = self._resumed = self._start_is_belief = False
         self._block_s = self._block_pct = self._block_due_s = 0.0
+        self.last_block: tuple[array[float], Lags, float] | None = None  # and the SOC at its middle
         self._lost_s = 0.0
         self._losses = 0  # since the last lesson kept
         self._lasting_flags = 0
@@ -166,6 +172,17 @@ class Fused(Counting):
         lags.advance(0.0, c_rate, voltage_v, celsius, 0.0)
         return StartSearch(self.response, self.kalman, lags.take_block(), lags).belief_odds(*belief) < _DROPPED_ODDS
 
+    def lower(self, taken_pct: float) -> None:
+        """Charge has left the cell past the current sensor."""
+        self._move(-taken_pct)
+
+    def change_cell(self, higher_pct: float, variance: float, gain_ratio: float) -> None:
+        """Between two blocks, go on with another cell of a pack, which differs from this one by so much."""
+        self._move(higher_pct)
+        self.kalman.widen(SOC, variance)
+        self.kalman.mean[GAIN] += (1.0 + self.response.learned[GAIN]) * (gain_ratio - 1.0)
+        self._weigh()
+
     def _search_again(self) -> None:
         self._rivals.settle_start(self.kalman)
         self._learning.interrupt()
@@ -191,6 +208,7 @@ class Fused(Counting):
         if lags.count:
             block = lags.take_block()
             middle_pct = self.state_pct - (block_pct - block[COUNTED])
+            self.last_block = (block, lags, clamp(middle_pct, 0.0, 100.0))
             if self._phase == _TRACKING:
                 self._correct(block, lags, middle_pct, block_s)
             else:
@@ -261,13 +279,17 @@ class Fused(Counting):
         if charge.floated:  # whatever the current sensor says, and it learns nothing from it
             kalman.reset(SOC, charge.level_pct - self.state_pct, _FULL_SIGMA_PCT)
             return
-        if _LEAST_OFFSET < block[R0] < AT_REST_C_RATE and not charge.holding:
-            self._learning.suspect_offset(block)
+        if abs(block[R0]) < AT_REST_C_RATE and not charge.holding:
+            self._learning.note_rest(block)
         if lags.load > 0.5 and lags.age_s < 3.0 * _HISTORY_FADES_S:
             kalman.measure(HISTORY, block[R0], _HISTORY_VARIANCE / block_s * exp(lags.age_s / _HISTORY_FADES_S))
         soc_pct = clamp(middle_pct, self.response.circuit.knots_pct[0], 100.0)
         expected = Measurement(self.response, block, lags, soc_pct, sqrt(self._rivals.soc_variance), block_s)
         row = expected.row
+        if self._is_label and self._meets_knee(block[VOLTAGE], c_rate):
+            knee_pct = self.response.soc_at(block[VOLTAGE], 3.0)
+            kalman.measure(SOC, knee_pct - middle_pct, (_KNEE_SIGMA[0] + _KNEE_SIGMA[1] * knee_pct) ** 2)
+            return
         learned[SOC], learned[BIAS], learned[LOAD_ERROR] = soc_pct - middle_pct, 0.0, 0.0
         innovation_v = block[VOLTAGE] - expected.model_v - dot(row, kalman.mean) + dot(row, learned)
         if charge.settling and innovation_v < 0.0 and c_rate > -AT_REST_C_RATE:
@@ -293,6 +315,15 @@ class Fused(Counting):
             if self._losses > 2:
                 self._learning.doubt()
 
+    def _meets_knee(self, voltage_v: float, c_rate: float) -> bool:
+        """Once a discharge. The knee is too sharp for a slope to find from afar, so its voltage is looked up."""
+        if c_rate > _RECHARGING_C_RATE and self.soc_pct > 50.0:
+            self._knee_ahead = True
+        if not (self._knee_ahead and c_rate < -AT_REST_C_RATE and voltage_v < self._knee_v):
+            return False
+        self._knee_ahead = False
+        return True
+
     def _anchor(self, remaining_pct: float) -> None:
         kalman = self.kalman
         self._rivals.settle_start(kalman)
@@ -311,6 +342,8 @@ class Fused(Counting):
         inside_pct = clamp(self.state_pct, self.response.circuit.knots_pct[0] - _OVERSHOOT_PCT, 100.0 + _OVERSHOOT_PCT)
         if inside_pct != self.state_pct:
             self.kalman.mean[SOC] += inside_pct - self.state_pct
+        if self._is_label:
+            self._learning.hold_to_label(self.soc_pct)
         self._weigh()
         if not (GAIN_LIMITS[0] < learned[GAIN] < GAIN_LIMITS[1] and abs(learned[OFFSET]) < LARGEST_OFFSET):
             self.doubt()

@@ -3,7 +3,7 @@
 import struct
 from array import array
 
-from cellgauge_shared.methods.fused.circuit import R0, R2
+from cellgauge_shared.methods.fused.circuit import R0, R1, R2
 from cellgauge_shared.methods.fused.prior import Prior, is_plausible
 from cellgauge_shared.methods.fused.states import (
     FAST,
@@ -16,6 +16,7 @@ from cellgauge_shared.methods.fused.states import (
 )
 from cellgauge_shared.numeric import clamp
 from cellgauge_shared.numeric.kalman import Kalman, packed_count
+from cellgauge_shared.numeric.kernels import add_scaled
 
 GAIN_LIMITS = (-0.35, 2.0)  # from 154 % of the model's capacity down to a third of it
 LARGEST_OFFSET = 0.2
@@ -30,6 +31,9 @@ _AGE_EVERY_PCT = 10.0
 _SURPRISE_SIGMA = 0.05
 _SURPRISE_WIRING = 0.02
 _OFFSET_HINT = 0.25
+_LEAST_HINT = 0.002
+_LEAST_GAIN = -0.02
+_NEAR_EMPTY_PCT = 15.0
 _AGREEMENT_PCT = 40.0
 _LEAST_GAIN_AFTER_DOUBT = -0.1  # cells seldom hold much more than their label
 _RELEASED_FORMAT = "<10f"  # state version 1: the means of FAST, GAIN and OFFSET, their D and U, and the hysteresis
@@ -46,6 +50,7 @@ class Learning:
         kalman.unpack(GAIN, prior.packed)
         self._prior_variances = array("f", [kalman.variance(state) for state in range(STATE_COUNT)])
         self._unaged_s = self._unaged_pct = 0.0
+        self._least_gain: float | None = None
         self.doubted = False
         self._trusted = prior.packed
         self._lowest_pct, self._highest_pct = 100.0, 0.0
@@ -68,15 +73,25 @@ class Learning:
         if room > 0.0:
             self._kalman.widen(state, min(variance, room))
 
-    def suspect_offset(self, block: "array[float]") -> None:
-        """A small and steady charge is likelier the sensor's offset than a charger, and to err that way reads low.
+    def note_rest(self, block: "array[float]") -> None:
+        """A small and steady reading bounds the sensor's offset. It is a hint and no more, however long it lasts.
 
-        It is a hint and no more, however long it lasts: the voltage can overrule it.
+        A charge is likelier the offset itself than a charger, and to err that way reads low. A drain may well be real.
         """
         c_rate = block[R0]
-        sigma = _OFFSET_HINT * c_rate
-        if abs(block[R2] - c_rate) < sigma and self._kalman.variance(OFFSET) > sigma * sigma:
-            self._kalman.measure(OFFSET, c_rate, sigma * sigma)
+        sigma = max(_OFFSET_HINT * c_rate, -c_rate, _LEAST_HINT)
+        steady = abs(block[R1] - c_rate) + abs(block[R2] - c_rate) < sigma
+        if steady and self._kalman.variance(OFFSET) > sigma * sigma:
+            self._kalman.measure(OFFSET, max(c_rate, 0.0), sigma * sigma)
+
+    def hold_to_label(self, soc_pct: float) -> None:
+        """Cells seldom hold more than their label. Only near empty is that believed; above, the curve is blamed."""
+        kalman = self._kalman
+        gain = kalman.mean[GAIN]
+        if soc_pct < _NEAR_EMPTY_PCT or self._least_gain is None:
+            self._least_gain = min(gain, _LEAST_GAIN)
+        elif gain < self._least_gain:
+            add_scaled(kalman.mean, kalman.links(GAIN), (self._least_gain - gain) / kalman.variance(GAIN))
 
     def open_wiring(self) -> None:
         self.widen(WIRING, _SURPRISE_WIRING * _SURPRISE_WIRING)
@@ -108,7 +123,7 @@ class Learning:
         self.interrupt()
 
     def doubt(self) -> None:
-        self.doubted = True
+        self.doubted, self._least_gain = True, None
         self._kalman.unpack(GAIN, self._trusted)
         self.interrupt()
 

@@ -98,6 +98,17 @@ class Response:
         self.values = self.circuit.values(surface_pct)
         return dot(self.weights, self.values) + self.outside_v + self.curve_v(surface_pct)
 
+    def soc_at(self, voltage_v: float, near_pct: float) -> float:
+        """Where the present load gives this voltage: a walk from `near_pct`, in growing steps."""
+        here_v = self.voltage_v(near_pct) - voltage_v
+        step_pct = -1.0 if here_v > 0.0 else 1.0
+        while -35.0 < near_pct + step_pct < 130.0:
+            next_v = self.voltage_v(near_pct + step_pct) - voltage_v
+            if (next_v > 0.0) != (here_v > 0.0):
+                return near_pct + step_pct * here_v / (here_v - next_v)
+            near_pct, here_v, step_pct = near_pct + step_pct, next_v, 1.6 * step_pct
+        return min(near_pct, 100.0)
+
     def curve_v(self, surface_pct: float) -> float:
         """The learned correction to the open-circuit voltage."""
         knot, share = bracket(self.knots_pct, surface_pct)

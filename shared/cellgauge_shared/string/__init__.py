@@ -1,0 +1,1 @@
+"""What a pack adds to a gauge: how its cells differ, which one to follow, and the range that they leave it."""
