@@ -3,7 +3,7 @@
 import gc
 import io
 import sys
-from time import sleep_ms, ticks_diff, ticks_us
+from time import sleep_ms
 
 import machine
 import micropython
@@ -13,6 +13,7 @@ from cellgauge_firmware.battery import Battery
 from cellgauge_firmware.console.commands import Commands, Restart
 from cellgauge_firmware.console.receiver import ConsoleInput
 from cellgauge_firmware.console.sender import ConsoleOutput
+from cellgauge_firmware.parts import unload
 from cellgauge_firmware.safety.watchdog import Watchdog, reset_cause
 from cellgauge_firmware.storage.saved_state import LastFault
 from cellgauge_shared.protocol import fault_bits, format_event
@@ -40,6 +41,9 @@ def run(folder: str = "cellgauge") -> None:
     except KeyboardInterrupt:
         output.line(format_event("stopped", {"hint": "the outputs are off; Ctrl-D starts the gauge again"}))
         output.drain()
+        for name in list(sys.modules):
+            if name.startswith("cellgauge_firmware."):
+                unload(name)
         return
     except Restart:
         if battery:
@@ -61,31 +65,38 @@ def run(folder: str = "cellgauge") -> None:
 def _loop(battery: Battery, commands: Commands, output: ConsoleOutput, watchdog: Watchdog) -> None:
     """Between seconds this allocates nothing, and sleeps until the next sample or the next byte."""
     console = ConsoleInput(output)
-    poll, wait, stats = battery.poll, console.wait, battery.runner.stats
-    battery.imposed_faults = _WATCHDOG_FAULT if watchdog.on_probation else 0
-    busy_us, woke_us = 0, ticks_us()
+    poll, wait, reading = battery.poll, console.wait, battery.reading
+    if battery.low_power:
+        battery.low_power.on_look = watchdog.feed
+
+    def wait_to_send(wait_ms: int) -> "tuple[bool]":
+        wait(1 if output.flowing else wait_ms)
+        return (True,)
+
+    _drop_constructors(battery, battery.runner, battery.sensors, battery.calibration, battery.protection, console)
+    unreported = False
     while True:
-        if poll():
-            watchdog.feed(battery.uptime_s)
-            battery.imposed_faults = _WATCHDOG_FAULT if watchdog.on_probation else 0
-            commands.after_second()
-            stats.add_busy(busy_us, battery.reading.dt_s)
-            busy_us = 0
-            continue
-        wait_ms = battery.wait_ms
-        if output.backlog:
+        battery.imposed_faults = _WATCHDOG_FAULT if watchdog.on_probation else 0
+        if poll(wait_to_send if output.backlog else wait):
+            watchdog.feed(reading.uptime_s)
+            unreported = True
+        elif output.backlog:
             output.flush()
-            if output.backlog and output.flowing:
-                wait_ms = 1
-        busy_us += ticks_diff(ticks_us(), woke_us)
-        ready = wait(wait_ms)
-        woke_us = ticks_us()
-        for _ in ready:
+        if unreported and not battery.storing:  # a fault is in flash before anyone hears of it
+            unreported = False
+            commands.after_second()
+        for _ in wait(0):
             line = console.receive()
-            commands.quiet_until_s = battery.uptime_s + _READING_TIME_S if console.by_hand else 0
+            commands.quiet_until_s = reading.uptime_s + _READING_TIME_S if console.by_hand else 0
             if line:
                 commands.execute(line)
             break
+
+
+def _drop_constructors(*parts: object) -> None:
+    """There is only one of each, and its constructor is much of its code. `run` unloads these modules at its end."""
+    for part in parts:
+        del type(part).__init__
 
 
 def _report_crash(error: Exception, uptime_s: int, output: ConsoleOutput, may_store: bool) -> None:

@@ -10,8 +10,8 @@ with Battery() as battery:  # leaving the block, for any reason, switches the ou
         time.sleep_ms(battery.wait_ms)  # or do your own work
 """
 
+import gc
 import json
-from time import ticks_add, ticks_diff, ticks_ms
 
 from cellgauge_firmware.gauge_runner import GaugeRunner
 from cellgauge_firmware.parts import installed_links, load_part
@@ -19,6 +19,7 @@ from cellgauge_firmware.reading import Reading
 from cellgauge_firmware.safety.protection import LATCHED_FAULTS, Outputs, Protection
 from cellgauge_firmware.sensors.calibration import Calibration, apply
 from cellgauge_firmware.sensors.inputs import Sensors
+from cellgauge_firmware.sensors.sampler import Sampler, no_wait
 from cellgauge_firmware.storage.saved_state import LastFault
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.gauge import Gauge
@@ -27,6 +28,8 @@ from cellgauge_shared.protocol import fault_bits, fault_names
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from cellgauge_firmware.sensors.sampler import Wait
 
 _CONFIG_FORMAT = 1
 _MODEL_FAULT = fault_bits("model")
@@ -38,25 +41,36 @@ class Battery:
     faulty), `faults` (bits; see `fault_names`), and `gauge`, which is None without a model or a first good sample.
     """
 
-    def __init__(self, folder: str = "cellgauge") -> None:
+    def __init__(self, folder: str = "cellgauge", slept_s: float = 0, sleep_current_a: float = 0) -> None:
+        """A device that deep-sleeps gives the time since it saved, and what it drew from the pack meanwhile."""
+        if not (0 <= slept_s < 1e9 and abs(sleep_current_a) < 1e4):
+            raise CellgaugeError("slept_s or sleep_current_a is not possible; give seconds and amperes")
         config, config_text = _read_config(folder + "/board.json")
         self.board_name: str = config.get("name", "")
         self.wants_watchdog: bool = config.get("watchdog", True)
         self.outputs = Outputs(config.get("outputs", {}))
         self.reading = Reading(config["pack"]["series"], config["pack"]["parallel"])
-        self._rate: int = config.get("samples_per_second", 32)
-        self.sensors = Sensors(config, self._rate)
-        self.calibration = Calibration(self.sensors)
-        self.runner = GaugeRunner(folder + "/model.cgm", config, config_text)
+        rate: int = config.get("samples_per_second", 32)
+        sensors = self.sensors = Sensors(config, rate)
+        self.calibration = Calibration(sensors)
+        slept = (slept_s, -abs(sleep_current_a) / self.reading.parallel)
+        self.runner = GaugeRunner(folder + "/model.cgm", config, config_text, slept)
         self.last_fault = LastFault(self.runner.saved.min_interval_s)
         self.protection = Protection(config.get("limits", {}), self.outputs, self.last_fault.latched)
-        self.links = [load_part("links", name).Link(config[name]) for name in installed_links(folder) if name in config]
+        self.link_names = [name for name in installed_links(folder) if name in config]
+        self.links = [load_part("links", name).Link(config[name]) for name in self.link_names]
         self._sending: list[Any] = []  # the links that have more to send
         self.uncalibrated: tuple[float | None, ...] = (None, None, None)
         self.imposed_faults = 0  # raised from outside, and acted on like the others
         self.wait_ms = 0
-        self._slot = 0
-        self._second_began_ms = ticks_ms()
+        self.storing = False  # whether the next poll writes to flash
+        self._unjudged = False  # whether a second has been measured, and no more
+        gc.collect()  # now, and not in the first polls, which are the longest
+        self.low_power: Any = None
+        if "low_power" in config:
+            kind = load_part("sensors", "low_power").LowPowerSampler
+            self.low_power = kind(sensors.current, sensors.voltage, rate, config["low_power"])
+        self.sampler: Sampler = self.low_power or Sampler(sensors.current, sensors.voltage, rate)
 
     @property
     def gauge(self) -> "Gauge | None":
@@ -82,32 +96,28 @@ class Battery:
     def uptime_s(self) -> int:
         return self.reading.uptime_s
 
-    def poll(self) -> bool:
-        """Take a sample if one is due, and return True if that completed a second.
+    def poll(self, wait: "Wait" = no_wait) -> bool:
+        """Take a sample if one is due, or do one piece of slow work. Return True if that completed a second.
 
         Call it again within `wait_ms`. Calling less often only averages fewer samples: no time is lost.
+        With a `wait`, as `Sampler.run` takes it, it goes on sampling.
         """
-        # Everything counts from the start of the second, which moves by whole seconds only, so nothing drifts.
-        elapsed_ms = ticks_diff(ticks_ms(), self._second_began_ms)
-        rate = self._rate
-        slot = elapsed_ms * rate // 1000
-        if slot > self._slot:
-            self._slot = slot
-            self.sensors.sample()
-            if slot >= rate:
-                dt_s = elapsed_ms // 1000
-                self._second_began_ms = ticks_add(self._second_began_ms, 1000 * dt_s)
-                self._slot = slot % rate
-                self.wait_ms = 0
-                self._finish_second(dt_s)
+        unjudged, busy = self._unjudged, self._unjudged or self.storing or self._sending
+        dt_s = self.sampler.run(no_wait if busy else wait)
+        self.wait_ms = 0 if busy or dt_s > 0 else -dt_s
+        if unjudged:
+            self._judge()
+        elif self.storing:
+            self._store()
+        elif busy and not self._sending[-1].resume():
+            self._sending.pop()
+        if dt_s > 0:
+            self._measure(dt_s)
+            self._unjudged = self.runner.prepare(self.reading) and not unjudged
+            if not self._unjudged:
+                self._judge()
                 return True
-        if self._sending:
-            if not self._sending[-1].resume():
-                self._sending.pop()
-            self.wait_ms = 0
-        else:
-            self.wait_ms = (slot * 1000 + 999) // rate + 1 - elapsed_ms
-        return False
+        return unjudged
 
     def save(self) -> None:
         self.last_fault.save()
@@ -119,39 +129,52 @@ class Battery:
 
     def __exit__(self, kind: "type | None", *_: object) -> None:
         self.outputs.set(False, False)
+        for link in self.links:
+            link.close()
         if kind is None or kind is KeyboardInterrupt:  # after a crash, the state may be what caused it
             self.save()
 
-    def _finish_second(self, dt_s: int) -> None:
-        reading, runner = self.reading, self.runner
+    def _measure(self, dt_s: int) -> None:
+        reading, sampler, sensors, stats = self.reading, self.sampler, self.sensors, self.runner.stats
         reading.dt_s = dt_s
         reading.uptime_s += dt_s
-        self._measure(reading)
-        runner.stats.missed_ticks += dt_s - 1
+        stats.add_busy(1_000_000 * dt_s - sampler.waited_us, dt_s)
+        if dt_s > 1 and not sampler.resting:
+            stats.missed_ticks += dt_s - 1
+        sensors.check()
+        means = self.uncalibrated = sampler.means + (sensors.temperature_c(),)
+        reading.current_a, reading.voltage_v, reading.temperature_c = apply(self.calibration.terms, means)
+
+    def _judge(self) -> None:
+        reading, runner, last_fault = self.reading, self.runner, self.last_fault
+        self._unjudged = False
         runner.step(reading)
-        self._protect(reading)
-        if runner.saved.automatic:
-            self.last_fault.save_if_due(reading.uptime_s)
-            if reading.gauge:
-                runner.saved.save_if_due(reading.gauge, reading.uptime_s)
-        if self.links:
-            self._sending = [link for link in self.links if link.send(reading)]
-
-    def _measure(self, reading: Reading) -> None:
-        self.uncalibrated = self.sensors.take_means()
-        reading.current_a, reading.voltage_v, reading.temperature_c = apply(self.calibration.terms, self.uncalibrated)
-
-    def _protect(self, reading: Reading) -> None:
-        before, faults = reading.faults | self.last_fault.latched, self.imposed_faults
-        if self.runner.error:
+        saved, gauge = runner.saved, reading.gauge
+        before, faults = reading.faults | last_fault.latched, self.imposed_faults
+        if runner.error:
             faults |= _MODEL_FAULT
-        if self.runner.saved.failing:
+        if saved.failing:
             faults |= _STORAGE_FAULT
         bounded = self.calibration.bounded_terms
         self.protection.update(reading, faults, apply(bounded, self.uncalibrated) if bounded else None)
-        self.last_fault.latched = reading.faults & LATCHED_FAULTS
-        if reading.faults & ~before:
-            self.last_fault.note(",".join(fault_names(reading.faults & ~before)), reading.uptime_s)
+        faults = reading.faults
+        last_fault.latched = faults & LATCHED_FAULTS
+        if faults & ~before:
+            last_fault.note(",".join(fault_names(faults & ~before)), reading.uptime_s)
+        if self.low_power:
+            self.low_power.plan(reading, self.calibration.terms["current_offset_a"])
+        if saved.automatic:
+            moved = gauge is not None and saved.is_due(gauge.soc_pct, reading.uptime_s)
+            self.storing = moved or last_fault.is_unsaved()
+        if self.links:
+            self._sending = [link for link in self.links if link.send(reading)]
+
+    def _store(self) -> None:
+        saved, gauge, uptime_s = self.runner.saved, self.gauge, self.uptime_s
+        self.storing = False
+        self.last_fault.save_if_due(uptime_s)
+        if gauge and saved.is_due(gauge.soc_pct, uptime_s):
+            saved.save(gauge, uptime_s, whole=False)
 
 
 def _read_config(path: str) -> "tuple[dict[str, Any], bytes]":

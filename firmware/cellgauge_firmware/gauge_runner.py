@@ -1,5 +1,6 @@
 """The board's own gauge: its model, its choice of methods, and its start from the saved state."""
 
+import gc
 from binascii import crc32
 
 from cellgauge_firmware.reading import Reading
@@ -17,12 +18,16 @@ if TYPE_CHECKING:
     from typing import Any
 
 _UNKNOWN = float("nan")
+_SEARCHING_STEPS = 7  # after a start or a belief, `fused` searches for the SOC within this many
 
 
 class GaugeRunner:
     """`gauge` is None until it has had a sample. If there will never be one, `error` says why."""
 
-    def __init__(self, model_path: str, config: "dict[str, Any]", config_text: bytes) -> None:
+    def __init__(
+        self, model_path: str, config: "dict[str, Any]", config_text: bytes, slept: "tuple[float, float]"
+    ) -> None:
+        """`slept` is the time for which the board was off, and one cell's current meanwhile."""
         self.saved = SavedState(config.get("save", {}))
         self.stats = Stats()
         self.model: StoredModel | None = None
@@ -32,14 +37,21 @@ class GaugeRunner:
         self._installed = self.methods if config.get("small") else None
         self._waiting: Gauge | None = None
         self._belief_pct: float | None = None
+        self._searching_steps = 0
         self._temperature_c = ASSUMED_TEMPERATURE_C
         self._choice = Record("methods")
         try:
-            self.model = StoredModel(model_path, with_circuit=not self._installed or "fused" in self._installed)
+            self.model = StoredModel(model_path)
+            self.model.crc = config.get("model_crc", self.model.crc)  # a small board holds only a part of the file
             self._install = [self.model.crc, crc32(config_text)]
             choice = self._choice.read_json()
             if choice.get("install") == self._install:
                 self.methods = choice["methods"]
+            self.saved.load(self.model)
+            if slept[0] and self.saved.offered:
+                from cellgauge_firmware.storage.slept import after_sleep
+
+                self.saved.offered = after_sleep(self.saved.offered, self.new_gauge(self.methods), *slept)
             self._waiting = self.new_gauge(self.methods)
         except CellgaugeError as error:
             self.error = str(error)
@@ -59,6 +71,8 @@ class GaugeRunner:
             return Gauge(self.model, methods)
         except MemoryError:
             raise CellgaugeError("not enough memory for %s; choose fewer or simpler methods" % ",".join(methods))
+        finally:
+            self.model.release()
 
     def choose(self, methods: "list[str]") -> None:
         """Change methods from the next sample on, keeping what has been learned."""
@@ -74,25 +88,46 @@ class GaugeRunner:
         """Give the gauge a belief at its next sample."""
         if self.error:
             raise CellgaugeError(self.error)
-        self._belief_pct = soc_pct
+        self._belief_pct, self._searching_steps = soc_pct, _SEARCHING_STEPS
+
+    def forget(self) -> None:
+        """Drop all that has been learned, in flash too."""
+        try:
+            self.saved.erase()
+        except OSError:
+            raise CellgaugeError("cannot store that; free some space on the board")
+        if self.gauge:
+            self.gauge.forget()
+            self._searching_steps = _SEARCHING_STEPS
+
+    def prepare(self, reading: Reading) -> bool:
+        """Do any slow work that must come before `step`, and return True if there was some."""
+        waiting, current_a, voltage_v = self._waiting, reading.current_a, reading.voltage_v
+        if reading.temperature_c is not None:
+            self._temperature_c = reading.temperature_c
+        if waiting and current_a is not None and voltage_v is not None:
+            sample = (current_a / reading.parallel, voltage_v / reading.series, self._temperature_c)
+            if self.gauge:
+                waiting.restore(self.gauge.save(), *sample)
+            else:
+                self.saved.restore(waiting, *sample)
+            reading.gauge = self.gauge = waiting
+            self._waiting, self._searching_steps = None, _SEARCHING_STEPS
+            return True
+        if self._searching_steps:
+            self._searching_steps -= 1
+            if not self.stats.probe():
+                gc.collect()  # now, and not in the middle of a search for the SOC
+            return True
+        return self.gauge is not None and self.stats.probe()
 
     def step(self, reading: Reading) -> None:
         """Give the gauge the mean cell's share of a reading. What a faulty sensor gave never reaches it."""
-        current_a = None if reading.current_a is None else reading.current_a / reading.parallel
-        voltage_v = None if reading.voltage_v is None else reading.voltage_v / reading.series
-        if reading.temperature_c is not None:
-            self._temperature_c = reading.temperature_c
-        if self._waiting and current_a is not None and voltage_v is not None:
-            if self.gauge:
-                self._waiting.restore(self.gauge.save(), current_a, voltage_v, self._temperature_c)
-            else:
-                self.saved.restore(self._waiting, current_a, voltage_v, self._temperature_c)
-            reading.gauge = self.gauge = self._waiting
-            self._waiting = None
-        if self.gauge:
+        gauge, current_a, voltage_v = self.gauge, reading.current_a, reading.voltage_v
+        if gauge:
             if self._belief_pct is not None and not self._waiting:
-                self.gauge.set_soc(self._belief_pct)
+                gauge.set_soc(self._belief_pct)
                 self._belief_pct = None
-            current_a = _UNKNOWN if current_a is None else current_a
-            voltage_v = _UNKNOWN if voltage_v is None else voltage_v
-            self.stats.step(self.gauge, float(reading.dt_s), current_a, voltage_v, self._temperature_c)
+            current_a = _UNKNOWN if current_a is None else current_a / reading.parallel
+            voltage_v = _UNKNOWN if voltage_v is None else voltage_v / reading.series
+            self.stats.step(gauge, 1.0 * reading.dt_s, current_a, voltage_v, self._temperature_c)

@@ -11,7 +11,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_HEAP_PROBE_STEPS = const(60)  # counting the free heap takes longer than a step, so it is done seldom
+_HEAP_PROBE_STEPS = const(600)  # counting the free heap takes longer than ten steps, so it is done seldom
+_FIRST_PROBED_STEP = const(2)  # the start is over by then
 
 
 class Stats:
@@ -23,21 +24,26 @@ class Stats:
         self._busy_ms = 0
         self._busy_us = 0
         self._elapsed_s = 0
-        self._alloc_bytes = 0
+        self._alloc_bytes = self._probed_bytes = 0
         self._heap_free_min: int | None = None
+
+    def probe(self) -> bool:
+        """Call before each step. True if it took the time to count the free heap."""
+        if self._steps % _HEAP_PROBE_STEPS != _FIRST_PROBED_STEP:
+            return False
+        self._probed_bytes = self._free_heap()
+        return True
 
     def step(self, gauge: Gauge, dt_s: float, current_a: float, voltage_v: float, temperature_c: float) -> None:
         """Step `gauge`, and measure that."""
-        # The second step is the first probed, since the first may have a start to find.
-        free_bytes = self._free_heap() if self._steps % _HEAP_PROBE_STEPS == 1 else 0
         started_us = ticks_us()
         gauge.step(dt_s, current_a, voltage_v, temperature_c)
-        self.step_us = ticks_diff(ticks_us(), started_us)
-        if free_bytes:
-            self._alloc_bytes = max(0, free_bytes - gc.mem_free())
+        step_us = self.step_us = ticks_diff(ticks_us(), started_us)
+        if self._probed_bytes:
+            self._alloc_bytes, self._probed_bytes = max(0, self._probed_bytes - gc.mem_free()), 0
         self._steps += 1
-        if self.step_us > self._step_us_max:
-            self._step_us_max = self.step_us
+        if step_us > self._step_us_max:
+            self._step_us_max = step_us
 
     def add_busy(self, busy_us: int, elapsed_s: int) -> None:
         # In two parts, because a count of microseconds would soon outgrow a small integer.
@@ -52,7 +58,7 @@ class Stats:
             "samples": self._steps,
             "missed_ticks": self.missed_ticks,
             "step_us_max": self._step_us_max,
-            "busy_percent": self._busy_ms / (10 * max(1, self._elapsed_s)),
+            "busy_percent": max(0, self._busy_ms) / (10 * max(1, self._elapsed_s)),
             "alloc_bytes_per_step": self._alloc_bytes,
             "heap_free": heap_free,
             "heap_free_min": self._heap_free_min,

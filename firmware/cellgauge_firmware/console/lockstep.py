@@ -3,7 +3,7 @@
 from time import ticks_diff, ticks_us
 
 from cellgauge_firmware.battery import Battery
-from cellgauge_firmware.console.telemetry import gauge_fields
+from cellgauge_firmware.console.telemetry import Telemetry
 from cellgauge_firmware.console.usage import NO_REPLAY, names, number, usage_error
 from cellgauge_firmware.stats import Stats
 from cellgauge_shared.errors import CellgaugeError
@@ -37,16 +37,18 @@ class Lockstep:
         if soc_pct is not None:
             self._gauge.set_soc(soc_pct)
         self._stats = Stats()
+        self._telemetry = Telemetry('"reply":"sample","ok":true,')
         self._missed_before = battery.runner.stats.missed_ticks
         self._heard_s = battery.uptime_s
 
-    def step(self, dt: str, current: str, voltage: str, temperature: str) -> str:
+    def step(self, dt: str, current: str, voltage: str, temperature: str) -> memoryview:
         dt_s, current_a = number(dt, 0, 1e8), number(current, -1e5, 1e5)
         voltage_v, temperature_c = number(voltage, -1e4, 1e4), number(temperature, -1e4, 1e4)
+        self._stats.probe()
         started_us = ticks_us()
         self._heard_s = self._battery.uptime_s
         self._stats.step(self._gauge, dt_s, current_a, voltage_v, temperature_c)
-        reply = '{"reply":"sample","ok":true,%s}' % gauge_fields(self._gauge, 1, self._stats.step_us)
+        reply = self._telemetry.of_gauge(self._gauge, self._stats.step_us)
         self._stats.add_busy(ticks_diff(ticks_us(), started_us), 1)
         return reply
 

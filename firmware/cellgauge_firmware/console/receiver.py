@@ -7,7 +7,6 @@ from time import ticks_diff, ticks_ms
 from micropython import const
 
 from cellgauge_firmware.console.sender import ConsoleOutput
-from cellgauge_firmware.console.usage import command_row
 from cellgauge_shared.protocol import LONGEST_COMMAND_BYTES
 
 _CTRL_C = const(3)
@@ -80,8 +79,11 @@ class ConsoleInput:
 
     def _end_line(self, byte: int, start: int) -> "str | None":
         text = bytes(self._line[: self._length]).decode()
-        if start and command_row(text.lstrip().split(" ")[0].lower()):
-            start = 0  # typing that a slow link held up, or that ended in a paste
+        if start:
+            from cellgauge_firmware.console.usage import command_row
+
+            if command_row(text.lstrip().split(" ")[0].lower()):
+                start = 0  # typing that a slow link held up, or that ended in a paste
         command = text[start:].strip()
         if self._echoed:
             self._echo(False)

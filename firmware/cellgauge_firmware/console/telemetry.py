@@ -1,84 +1,100 @@
-"""The record that goes out each second, as the inside of a JSON object.
+"""The record that goes out each second. Its words change seldom, so they are kept as a form for `fill`."""
 
-Numbers are written from integers: formatting one float takes a third of a millisecond on an RP2040.
-"""
+from struct import pack
 
-from cellgauge_firmware.reading import Reading
-from cellgauge_shared.gauge import Gauge
+from cellgauge_firmware.console.numerals import fill
 from cellgauge_shared.methods.estimator import flag_names
 from cellgauge_shared.protocol import fault_names
 
-_MEASURED = '"uptime_s":%d,"dt_s":%d,"voltage_v":%s,"current_a":%s,"temperature_c":%s,%s,"faults":[%s],%s'
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from cellgauge_firmware.battery import Battery
+    from cellgauge_shared.gauge import Gauge
+
+_MEASURED = '"uptime_s":#i,"dt_s":#i,"voltage_v":#5,"current_a":#5,"temperature_c":#3,'
 _ESTIMATED = (
-    '"soc":%d.%03d,"sigma":%d.%03d,"display_soc":%d.%d,"usable_soc":%d.%d,"remaining_ah":%d.%04d,'
-    '"time_to_empty_s":%s,"time_to_full_s":%s,"health":%d.%d,"cycles":%d.%02d,"flags":[%s],"step_us":%d%s'
+    '"soc":#3,"sigma":#3,"display_soc":#1,"usable_soc":#1,"remaining_ah":#4,"time_to_empty_s":#0,"time_to_full_s":#0,'
+    '"health":#1,"learned":#0,"cycles":#2,"step_us":#i,"flags":'
 )
-_NOT_ESTIMATED = (
-    '"soc":null,"sigma":null,"display_soc":null,"usable_soc":null,"remaining_ah":null,'
-    '"time_to_empty_s":null,"time_to_full_s":null,"health":null,"cycles":null,"flags":[],"step_us":0'
-)
-_OUTPUTS = (
-    ('"charge":false,"discharge":false', '"charge":false,"discharge":true'),
-    ('"charge":true,"discharge":false', '"charge":true,"discharge":true'),
-)
+_NULL = float("nan")
+_LEARNED_REFRESH_S = 60
 
 
-def reading_fields(reading: Reading, step_us: int) -> str:
-    gauge = reading.gauge
-    return _MEASURED % (
-        reading.uptime_s,
-        reading.dt_s,
-        _decimal(reading.voltage_v, 100_000, "%s%d.%05d"),
-        _decimal(reading.current_a, 100_000, "%s%d.%05d"),
-        _decimal(reading.temperature_c, 1000, "%s%d.%03d"),
-        gauge_fields(gauge, reading.parallel, step_us) if gauge else _NOT_ESTIMATED,
-        _quoted(fault_names(reading.faults)) if reading.faults else "",
-        _OUTPUTS[reading.charge][reading.discharge],
-    )
+class Telemetry:
+    """Makes lines that are ready for `ConsoleOutput.send`. `opening` goes before the first key."""
+
+    def __init__(self, opening: str = "") -> None:
+        self._opening = opening
+        self._words: Any = None  # what the form was made for
+        self._form, self._size = b"", 0
+        self._learned_pct, self._learned_due_s = _NULL, 0
+
+    def of_battery(self, battery: "Battery") -> memoryview:
+        reading = battery.reading
+        gauge, volts, amperes, celsius = reading.gauge, reading.voltage_v, reading.current_a, reading.temperature_c
+        uptime_s, faults = reading.uptime_s, reading.faults
+        states = [getattr(link, "state", None) for link in battery.links] if battery.links else ()
+        words = (gauge and gauge.flags, gauge and gauge.methods, faults, reading.charge, reading.discharge, states)
+        if words != self._words:
+            links = ",".join('"%s":"%s"' % pair for pair in zip(battery.link_names, states) if pair[1])
+            closing = ',"faults":%s,"charge":%s,"discharge":%s%s' % (
+                _listed(fault_names(faults)),
+                "true" if reading.charge else "false",
+                "true" if reading.discharge else "false",
+                ',"links":{%s}' % links.replace("#", "") if links else "",
+            )
+            self._make_form(words, _MEASURED, gauge, closing)
+        if gauge and uptime_s >= self._learned_due_s:
+            self._learned_pct, self._learned_due_s = gauge.learned_pct, uptime_s + _LEARNED_REFRESH_S
+        numbers = pack(
+            "<2I3f",
+            uptime_s,
+            reading.dt_s,
+            _NULL if volts is None else volts,
+            _NULL if amperes is None else amperes,
+            _NULL if celsius is None else celsius,
+        )
+        return self._line(numbers, gauge, reading.parallel, battery.runner.stats.step_us)
+
+    def of_gauge(self, gauge: "Gauge", step_us: int) -> memoryview:
+        if gauge.flags != self._words:
+            self._make_form(gauge.flags, "", gauge, "")
+        self._learned_pct = gauge.learned_pct
+        return self._line(b"", gauge, 1, step_us)
+
+    def _make_form(self, words: object, measured: str, gauge: "Gauge | None", closing: str) -> None:
+        others = ",".join('"%s":[#3,#3]' % name for name in gauge.methods[1:]) if gauge else ""
+        estimated = _ESTIMATED + _listed(flag_names(gauge.flags if gauge else 0))
+        form = "{" + self._opening + measured + estimated + (',"others":{%s}' % others if others else "") + closing
+        self._words, self._form, self._size = words, form.encode() + b"}", len(form) + 16 * form.count("#") + 66
+
+    def _line(self, numbers: bytes, gauge: "Gauge | None", parallel: int, step_us: int) -> memoryview:
+        if gauge:
+            to_empty_s, to_full_s = gauge.time_to_empty_s, gauge.time_to_full_s
+            numbers += pack(
+                "<10fI",
+                gauge.soc_pct,
+                gauge.sigma_pct,
+                gauge.display_soc_pct,
+                gauge.usable_soc_pct,
+                gauge.remaining_ah * parallel,
+                _NULL if to_empty_s is None else to_empty_s,
+                _NULL if to_full_s is None else to_full_s,
+                gauge.health_pct,
+                self._learned_pct,
+                gauge.cycle_count,
+                step_us,
+            )
+            if len(gauge.methods) > 1:
+                for other in gauge.estimators[1:]:
+                    numbers += pack("<2f", other.soc_pct, other.sigma_pct)
+        else:
+            numbers += pack("<f", _NULL) * 10 + bytes(4)
+        line = bytearray(self._size)
+        return memoryview(line)[: fill(line, self._form, len(self._form), numbers)]
 
 
-def gauge_fields(gauge: Gauge, parallel: int, step_us: int) -> str:
-    """None of these figures can be negative, so each is a quotient and a remainder."""
-    soc = int(gauge.soc_pct * 1000.0 + 0.5)
-    sigma = int(gauge.sigma_pct * 1000.0 + 0.5)
-    display = int(gauge.display_soc_pct * 10.0 + 0.5)
-    usable = int(gauge.usable_soc_pct * 10.0 + 0.5)
-    remaining = int(gauge.remaining_ah * (10_000 * parallel) + 0.5)
-    health = int(gauge.health_pct * 10.0 + 0.5)
-    cycles = int(gauge.cycle_count * 100.0)
-    to_empty_s, to_full_s = gauge.time_to_empty_s, gauge.time_to_full_s
-    # fmt: off
-    return _ESTIMATED % (
-        soc // 1000, soc % 1000,
-        sigma // 1000, sigma % 1000,
-        display // 10, display % 10,
-        usable // 10, usable % 10,
-        remaining // 10_000, remaining % 10_000,
-        "null" if to_empty_s is None else int(to_empty_s),
-        "null" if to_full_s is None else int(to_full_s),
-        health // 10, health % 10,
-        cycles // 100, cycles % 100,
-        _quoted(flag_names(gauge.flags)) if gauge.flags else "",
-        step_us,
-        _others(gauge) if len(gauge.methods) > 1 else "",
-    )
-    # fmt: on
-
-
-def _others(gauge: Gauge) -> str:
-    entries = [
-        '"%s":[%s,%s]' % (name, _decimal(one.soc_pct, 1000, "%s%d.%03d"), _decimal(one.sigma_pct, 1000, "%s%d.%03d"))
-        for name, one in zip(gauge.methods[1:], gauge.estimators[1:])
-    ]
-    return ',"others":{%s}' % ",".join(entries)
-
-
-def _decimal(value: "float | None", scale: int, template: str) -> str:
-    if value is None:
-        return "null"
-    units = int(abs(value) * scale + 0.5)
-    return template % ("-" if value < 0 and units else "", units // scale, units % scale)
-
-
-def _quoted(names: "list[str]") -> str:
-    return '"%s"' % '","'.join(names)
+def _listed(names: "list[str]") -> str:
+    return '["%s"]' % '","'.join(names) if names else "[]"

@@ -14,6 +14,8 @@ methods:0:10:[NAME,NAME]:show or choose the estimators
 faults:0:0::the faults now, and the last
 clear:0:0::clear the faults
 save:0:0::save the state now
+forget:0:0::drop all that has been learned
+fetch:2:2:model|state OFFSET:a piece of either, for cellgauge pull
 calibrate:0:2:[zero|current A|voltage V|temperature C|reset]:
 replay:1:3:start [METHODS [SOC]]|stop:
 sample:4:4:DT A V C:one step of a replay
@@ -27,6 +29,12 @@ def command_row(name: str) -> "list[str]":
     at = COMMANDS.find("\n%s:" % name) + 1
     row = COMMANDS[at : COMMANDS.index("\n", at)].split(":")
     return row if at and row[0] == name else []
+
+
+def help_lines() -> "list[bytes]":
+    """Bytes, since MicroPython compares each new `str` with every name that it knows."""
+    rows = [line.split(b":") for line in COMMANDS.encode().strip().split(b"\n")]
+    return [(b"# %-26s%s" % (name + b" " + form, purpose)).rstrip() for name, _, _, form, purpose in rows]
 
 
 def check_usage(name: str, argument_count: int) -> None:

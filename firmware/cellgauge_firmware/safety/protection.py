@@ -88,6 +88,15 @@ class _Limit:
             self._held_s = 0 if self.tripped else max(0, self._held_s - dt_s * _FORGIVEN_SHARE)
         self.fresh = False
 
+    def narrow(self, bands: "list[float]") -> bool:
+        """Narrow its value's band to where `update` would change nothing. False if that is nowhere."""
+        level, at = self._release if self.tripped else self._trip, 2 * self.place
+        if self.above == self.tripped:
+            bands[at] = max(bands[at], level)
+        else:
+            bands[at + 1] = min(bands[at + 1], level)
+        return not (self._held_s or self.fresh)
+
     def forget(self) -> None:
         if self.tripped:
             self.tripped, self.fresh = False, True
@@ -104,6 +113,8 @@ class Protection:
         self._sensor_release_s = (max(waits_s + [_SENSOR_RELEASE_S]), _SENSOR_RELEASE_S, _SENSOR_RELEASE_S)
         self._sensor_wait_s: list[float] = [0, 0, 0]
         self._needs_soc = "low_soc" in limits
+        self._calm: list[float] | None = None  # for each value, the band in which nothing can change
+        self._own_faults = 0
         for limit in self._limits:
             if latched & limit.bit:
                 limit.tripped, limit.fresh = True, False
@@ -115,10 +126,26 @@ class Protection:
 
         A limit takes the worse of the reading and `second_opinion`: the pack's amperes, volts and degrees.
         """
-        dt_s, gauge = reading.dt_s, reading.gauge
-        cell_v = None if reading.voltage_v is None else reading.voltage_v / reading.series
-        values = (reading.current_a, cell_v, reading.temperature_c, gauge.soc_pct if gauge else None)
-        waits_s = self._sensor_wait_s
+        gauge, current_a, pack_v, celsius = reading.gauge, reading.current_a, reading.voltage_v, reading.temperature_c
+        cell_v = None if pack_v is None else pack_v / reading.series
+        soc_pct, calm = gauge.soc_pct if gauge else None, self._calm
+        if not (
+            calm
+            and not (current_a is None or cell_v is None or celsius is None or soc_pct is None or second_opinion)
+            and calm[0] < current_a < calm[1]
+            and calm[2] < cell_v < calm[3]
+            and calm[4] < celsius < calm[5]
+            and calm[6] < soc_pct < calm[7]
+        ):
+            self._own_faults = self._judge(reading, (current_a, cell_v, celsius, soc_pct), second_opinion)
+        faults = reading.faults = faults | self._own_faults
+        blind = soc_pct is None and self._needs_soc
+        charge = reading.charge = not faults & _STOPS_CHARGE
+        discharge = reading.discharge = not (faults & _STOPS_DISCHARGE or blind)
+        self._outputs.set(charge, discharge)
+
+    def _judge(self, reading: Reading, values: "tuple[float | None, ...]", second_opinion: "Any") -> int:
+        dt_s, waits_s, faults = reading.dt_s, self._sensor_wait_s, 0
         for name, place in _SENSORS:
             if values[place] is None:
                 waits_s[place] = self._sensor_release_s[place]
@@ -126,6 +153,7 @@ class Protection:
                 waits_s[place] = max(0, waits_s[place] - dt_s)
             if waits_s[place]:
                 faults |= fault_bits(name)
+        bands, settled = [-1e9, 1e9] * len(values), not faults
         for limit in self._limits:
             value = values[limit.place]
             if value is not None:
@@ -135,13 +163,12 @@ class Protection:
                 limit.update(value, dt_s)
             if limit.tripped:
                 faults |= limit.bit
-        blind = self._needs_soc and values[_SOC] is None
-        reading.faults = faults
-        reading.charge, reading.discharge = not faults & _STOPS_CHARGE, not (faults & _STOPS_DISCHARGE or blind)
-        self._outputs.set(reading.charge, reading.discharge)
+            settled = settled and limit.narrow(bands)
+        self._calm = bands if settled else None
+        return faults
 
     def clear(self) -> None:
         """Skip the hysteresis and the delays: only what is still beyond its limit at the next update stays tripped."""
-        self._sensor_wait_s = [0, 0, 0]
+        self._sensor_wait_s, self._calm = [0, 0, 0], None
         for limit in self._limits:
             limit.forget()

@@ -56,7 +56,7 @@ class Watchdog:
         elif enabled:
             self._timer = machine.WDT(timeout=_TIMEOUT_MS)
 
-    def feed(self, uptime_s: int) -> None:
+    def feed(self, uptime_s: int = 0) -> None:
         if self._timer:
             self._timer.feed()
         elif self.on_probation and uptime_s >= _PROBATION_S:

@@ -1,7 +1,5 @@
 """What a sensor driver offers: inputs that are read as 16-bit codes, without allocating."""
 
-from array import array
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -26,14 +24,6 @@ class Channel:
         self.zero = zero
         self.scale = scale
         self.low, self.high = rails
-        self.codes = array("H")
-
-    def mean(self, count: int) -> "float | None":
-        """The mean of the first `count` codes, or None if any of them lay on a rail."""
-        codes = self.codes if count == len(self.codes) else self.codes[:count]
-        if min(codes) <= self.low or max(codes) >= self.high:
-            return None
-        return (sum(codes) / count - self.zero) * self.scale
 
     def span(self) -> float:
         return abs((self.high - self.low) * self.scale)

@@ -1,6 +1,5 @@
-"""Current, voltage and temperature: sampled many times a second without allocating, then averaged."""
+"""The inputs for current, voltage and temperature, as the board file describes them."""
 
-from array import array
 from math import log
 
 from machine import ADC, Pin
@@ -16,10 +15,11 @@ if TYPE_CHECKING:
 _FULL_SCALE = const(65535)
 _RAIL_MARGIN = const(655)  # 1 %: a grounded input still reads a few codes
 _ZERO_C_IN_K = 273.15
+_PER_25_C = 1 / 298.15
 
 
 class Sensors:
-    """The board's inputs, as its file describes them and before calibration."""
+    """Before calibration. A `Sampler` reads the channels `current` and `voltage`."""
 
     def __init__(self, config: "dict[str, Any]", samples_per_second: int) -> None:
         current, voltage, self._thermistor = config["current"], config["voltage"], config["temperature"]
@@ -38,28 +38,25 @@ class Sensors:
             self.voltage = _adc_channel(voltage["pin"], 0, volts_per_code * voltage["divider"])
         else:
             self.voltage = self._chips[voltage["sensor"]].voltage_channel(voltage.get("divider", 1))
-        channels = [self.current, self.voltage]
-        self._fraction = None
+        self._read_thermistor = None
         if self._thermistor["sensor"] == "ntc":
-            self._fraction = _adc_channel(self._thermistor["pin"], 0, 1 / _FULL_SCALE)
-            channels.append(self._fraction)
-        for channel in channels:
-            channel.codes = array("H", [0] * samples_per_second)
-        self._inputs = [(channel.read, channel.codes) for channel in channels]
-        self._count = 0
+            self._read_thermistor = ADC(Pin(pin_id(self._thermistor["pin"]))).read_u16
 
-    def sample(self) -> None:
-        count = self._count
-        for read, codes in self._inputs:
-            codes[count] = read()
-        self._count = count + 1
+    def check(self) -> None:
+        """Call once a second."""
+        for name in self._chips:
+            self._chips[name].check()
 
-    def take_means(self) -> "tuple[float | None, float | None, float | None]":
-        """Amperes, volts and degrees since the last call; None for a faulty sensor."""
-        count, self._count = self._count, 0
-        for chip in self._chips.values():
-            chip.check()
-        return self.current.mean(count), self.voltage.mean(count), self._temperature_c(count)
+    def temperature_c(self) -> "float | None":
+        """None for a faulty sensor. A temperature moves slowly, so four codes a second are enough."""
+        part, read = self._thermistor, self._read_thermistor
+        if read is None:
+            return float(part["value_c"])
+        code = read() + read() + read() + read()
+        if not 4 * _RAIL_MARGIN < code < 4 * (_FULL_SCALE - _RAIL_MARGIN):
+            return None
+        ratio = code / (4 * _FULL_SCALE - code) * part["series_ohm"] / part["r25_ohm"]
+        return 1.0 / (_PER_25_C + log(ratio) / part["beta_k"]) - _ZERO_C_IN_K  # type: ignore[no-any-return]
 
     def nominal(self) -> "dict[str, list[float]]":
         """The figures that a calibration corrects. It is void once the board file changes them."""
@@ -69,16 +66,6 @@ class Sensors:
             "voltage": [self.voltage.scale],
             "temperature": thermistor,
         }
-
-    def _temperature_c(self, count: int) -> "float | None":
-        part = self._thermistor
-        if self._fraction is None:
-            return float(part["value_c"])
-        fraction = self._fraction.mean(count)
-        if fraction is None:
-            return None
-        resistance_ohm = part["series_ohm"] * fraction / (1 - fraction)
-        return 1 / (1 / (25 + _ZERO_C_IN_K) + log(resistance_ohm / part["r25_ohm"]) / part["beta_k"]) - _ZERO_C_IN_K
 
 
 def _adc_channel(pin: "int | str", zero: float, scale: float) -> Channel:

@@ -22,7 +22,7 @@ _LONGEST_BYTES = 4096
 
 
 class Record:
-    """`payload` is the newest good copy, or None. `damaged` says that there are files, but no good copy."""
+    """`payload` is the newest good copy that was found, or None. `damaged`: there were files, but no such copy."""
 
     def __init__(self, name: str) -> None:
         self._paths = ["%s/%s.%d" % (FOLDER, name, copy) for copy in (0, 1)]
@@ -40,16 +40,18 @@ class Record:
         """Raises OSError if the flash is full; the old copy then stands."""
         sequence = self._sequence + 1
         data = struct.pack(_HEADER, _MAGIC, _VERSION, sequence) + payload
-        if self.payload is None and FOLDER not in os.listdir():
+        if not self._sequence and FOLDER not in os.listdir():
             os.mkdir(FOLDER)
         with open(self._paths[sequence & 1], "wb") as file:
             file.write(data + _checksum(data))
         if hasattr(os, "sync"):
             os.sync()  # an STM32 holds writes in a cache
-        self._sequence, self.payload = sequence, payload
+        self._sequence = sequence
 
     def read_json(self) -> "dict[str, Any]":
-        return json.loads(self.payload) if self.payload else {}
+        """What was found. It is given once, to spare the heap."""
+        payload, self.payload = self.payload, None
+        return json.loads(payload) if payload else {}
 
     def write_json(self, fields: "dict[str, Any]") -> None:
         self.write(json.dumps(fields).encode())

@@ -11,12 +11,10 @@ if TYPE_CHECKING:
 class StoredModel(Model):
     """`data` is empty, and the arrays are shared: nothing may write to them."""
 
-    def __init__(self, path: str, with_circuit: bool = True) -> None:
+    def __init__(self, path: str) -> None:
         self._unpacked: dict[str, list[array[Any]]] = {}
         super().__init__(_read(path), path)
         self.data = b""
-        if not with_circuit:
-            self._spans.pop("CIRC", None)
         if self.has("CIRC"):  # the largest, and every gauge uses it: take it before code splits up the free heap
             self.arrays("CIRC")
 
@@ -32,6 +30,10 @@ class StoredModel(Model):
             finally:
                 self.data, self._spans[tag] = b"", span
         return self._unpacked[tag]
+
+    def release(self) -> None:
+        """Once a gauge is built, keep only what it holds on to, and the circuit for the next one to share."""
+        self._unpacked = {tag: arrays for tag, arrays in self._unpacked.items() if tag == "CIRC"}
 
 
 def _read(path: str, start: int = 0, end: int = 0) -> bytes:

@@ -6,13 +6,14 @@ import re
 
 import pytest
 
-from cellgauge_firmware.console.help import help_lines
+from cellgauge_firmware.console.usage import help_lines
 from cellgauge_hil.bench.front_end import Profile
 from cellgauge_hil.links.client import CommandError
 from cellgauge_shared.protocol import REPLAY_TIMEOUT_S
 from support.paths import ROOT
 
 MANUAL = (ROOT / "docs" / "console.md").read_text()
+CONVERSIONS_PER_S = 32 * 2 + 4
 
 
 def type_slowly(pico, keys):
@@ -32,7 +33,7 @@ def test_every_command_and_key_is_in_the_manual(running):
     running.pico.send_line("help")
     running.pico.run_for(0.2)
     commands = re.findall(r"^# (\w+)", running.pico.read(0).decode(), re.MULTILINE)
-    assert list(commands) == [line.split()[1] for line in help_lines()]
+    assert list(commands) == [line.split()[1].decode() for line in help_lines()]
     keys = [*running.after(1), *running.ask("info"), *running.ask("stats"), *running.ask("calibrate")]
     assert [word for word in commands + keys if f"`{word}" not in MANUAL] == []
 
@@ -77,6 +78,8 @@ def test_the_rest_of_a_typed_command_may_come_at_once_but_a_stray_key_is_dropped
         ("methods ,", "once"),
         ("calibrate current", "usage"),
         ("calibrate zero 3", "usage"),
+        ("fetch calibration 0", "usage"),
+        ("fetch state -1", "not a number"),
         ("sample 1 0 3.7 25", "replay start"),
         ("replay stop", "replay start"),
         ("replay start ckf 200", "from 0 to 100"),
@@ -93,7 +96,7 @@ def shared_board(rig):
 
 
 def test_methods_run_side_by_side_keep_the_soc_and_outlast_a_reset(rig):
-    board = rig(methods=["count"])
+    board = rig(methods=["count"], cold=True)
     board.ask("soc 60")
     assert board.after(1)["soc"] == pytest.approx(60, abs=0.01)
     board.ask("methods count, cca ckf")
@@ -114,7 +117,7 @@ def test_a_host_that_stops_reading_for_a_minute_costs_no_tick_and_no_sample(rig)
     board.pico.mcu.usb_ctrl.write_delay_microseconds = 60_000_000
     board.pico.write(b"help\n" * 10)
     board.pico.run_for(60)
-    assert len(conversions) >= 60 * 32 * 3 - 6
+    assert len(conversions) >= 60 * CONVERSIONS_PER_S - 6
     board.pico.mcu.usb_ctrl.write_delay_microseconds = 10
     while (record := board.client.telemetry())["uptime_s"] < 70:
         pass
@@ -128,7 +131,7 @@ def test_a_cable_pulled_with_the_port_open_costs_no_sample_and_the_console_comes
     running.pico.suspend_usb()
     conversions = counted_conversions(running)
     running.pico.run_for(8)
-    assert len(conversions) == 8 * 32 * 3 and running.pico.read(0) == b""
+    assert len(conversions) == 8 * CONVERSIONS_PER_S and running.pico.read(0) == b""
     running.pico.resume_usb()
     stats = running.ask("stats")
     assert stats["missed_ticks"] == 0 and stats["dropped_lines"] == 7
@@ -141,18 +144,19 @@ sys.path.append("cellgauge")
 from cellgauge_firmware import app
 def at_115200_baud(new=app.ConsoleOutput):
     output = new()
-    output._write = lambda data: (time.sleep_us(87 * len(data)), sys.stdout.buffer.write(data))
+    output._write = lambda data, at, size: (time.sleep_us(87 * size), sys.stdout.buffer.write(data, at, size))
     return output
 app.ConsoleOutput = at_115200_baud
 app.run()
 """
     board = rig(files={"main.py": as_on_a_nucleo.encode()})
     board.seconds(2)
+    board.ask("faults")  # the first command's import can cost a sample
     board.pico.run_for(0.515)
     conversions = counted_conversions(board)
     board.pico.send_line("help")
     board.pico.run_for(3)
-    assert len(conversions) == 3 * 32 * 3 and board.after(3)["uptime_s"] == 5
+    assert len(conversions) == 3 * CONVERSIONS_PER_S and board.after(3)["uptime_s"] == 5
 
 
 JUNK = {

@@ -5,6 +5,7 @@ from random import Random
 import numpy as np
 import pytest
 
+from cellgauge.board.install.swap import blocks_needed
 from cellgauge.model.modelfile import load_model
 from cellgauge_hil.bench.front_end import Profile
 from cellgauge_hil.emulator.flash_image import BLOCK_BYTES, littlefs_files
@@ -41,10 +42,10 @@ def test_a_state_that_the_rested_cell_contradicts_is_rejected(rig, calce_model):
     assert state == "rejected: the voltage contradicts it" and soc > 95
 
 
-def test_the_state_of_another_model_is_rejected(rig):
+def test_the_state_of_another_cell_is_rejected(rig):
     other = saved_at(rig, 3.7, model=load_model("panasonic-ncr18650pf"))
     state, soc = outcome(rig(files=other.data_files()))
-    assert state == "rejected: it belongs to another model"
+    assert state == "rejected: it belongs to another cell"
     assert soc == pytest.approx(rig().after(1)["soc"], abs=0.05)
 
 
@@ -85,8 +86,8 @@ def test_a_record_as_large_as_a_pack_s_state_comes_back_whole(rig):
 import sys
 sys.path.append("cellgauge")
 from cellgauge_firmware.storage.records import Record
-Record("r").write(bytes(range(250)) * 6)
-print(Record("r").payload == bytes(range(250)) * 6)
+Record("r").write(bytes(range(250)) * 9)
+print(Record("r").payload == bytes(range(250)) * 9)
 """
     assert rig(files={"main.py": None}).pico.execute(program) == "True\n"
 
@@ -114,14 +115,14 @@ def test_a_full_flash_is_reported_and_costs_nothing_else(rig):
         "for index in range(200):\n"
         "    try:\n"
         "        with open('fill%d' % index, 'wb') as file:\n"
-        "            file.write(bytes(4000 if index > 20 else 28000))\n"
+        "            for _ in range(1 if index > 20 else 7): file.write(bytes(4000))\n"
         "    except OSError:\n"
         "        if index > 20: break"
     )
     board.cut_power()
     record = board.after(12)
     assert (record["faults"], record["charge"], record["discharge"]) == (["storage"], True, True)
-    for command in ("save", "calibrate reset", "methods cca"):
+    for command in ("save", "forget", "calibrate reset", "methods cca"):
         with pytest.raises(CommandError, match="free some space"):
             board.ask(command)
     board.pico.execute("import os; os.remove('fill0')")
@@ -141,22 +142,39 @@ def test_saves_follow_the_soc_and_not_the_clock(rig):
     assert board.ask("stats")["saves"] == 1 + 3 + 3
 
 
+def test_most_saves_write_only_the_figures_and_a_reset_finds_them(rig):
+    board = rig(Profile.steady(-8, 3.7), samples_per_second=4)
+    board.seconds(11)
+    whole = {path: data for path, data in board.data_files().items() if "/state" in path}
+    saved = board.after(39)
+    files = board.data_files()
+    assert whole and whole.items() <= files.items() and len(files["cellgauge_data/figures.0"]) < 40
+    board.cut_power()
+    assert board.after(1)["soc"] == pytest.approx(saved["soc"] - 100 * 8 / 3600 / 2, abs=0.01)
+    board.cell.hold(current_a=0)
+    board.ask("soc 50")
+    board.after(11)
+    assert whole.items() <= board.data_files().items()
+    board.after(50)  # at rest, the whole catches up once
+    assert not whole.items() <= board.data_files().items() or len(board.data_files()) > len(files)
+
+
 def test_ten_years_of_saves_stay_within_the_flash_s_endurance(rig):
+    """At the highest rates that the firmware allows: the figures every 10 s, and a pack's whole state every minute."""
     board = rig(files={"main.py": None})
     board.pico.execute(
         "import sys\nsys.path.append('cellgauge')\n"
-        "from cellgauge_firmware.storage.records import Record\nrecord = Record('state')"
+        "from cellgauge_firmware.storage.records import Record\nwhole, figures = Record('state'), Record('figures')"
     )
-    saves, erases = 1200, np.zeros(212)
-    before = np.frombuffer(board.pico.flash_copy(), np.uint8)
-    board.pico.start(f"for n in range({saves}):\n    record.write(bytes(200) + n.to_bytes(4, 'big')); print(n)")
-    for _ in range(saves):
-        board.pico.read_line(5)
-        after = np.frombuffer(board.pico.flash_copy(), np.uint8)
-        erases += (after & ~before).reshape(-1, BLOCK_BYTES).any(axis=1)  # only an erase sets a bit
-        before = after
+    saves, erases = 300, np.zeros(212)
+    with recording(board.pico) as writes:
+        board.pico.execute(
+            f"for n in range({saves}):\n    figures.write(bytes(25)) if n % 6 else whole.write(bytes(2048))"
+        )
+    for write in writes:  # littlefs erases each block before it starts on it, even a blank one
+        erases[write.offset // BLOCK_BYTES] += write.before == b"\xff" * BLOCK_BYTES
     # littlefs moves a worn pair of blocks on, so in the long run the erases spread over all the free ones.
-    assert np.count_nonzero(erases) > 2 and erases.max() <= 110
-    free_blocks = 150
-    saves_in_ten_years = 10 * 365 * 86400 / 10  # at the highest rate that the firmware allows
+    assert np.count_nonzero(erases) > 25 and erases.max() <= 110
+    free_blocks = 212 - blocks_needed({path: len(data) for path, data in board.pico.files().items()}, BLOCK_BYTES)
+    saves_in_ten_years = 10 * 365 * 86400 / 10
     assert saves_in_ten_years * erases.sum() / saves / free_blocks < 100_000

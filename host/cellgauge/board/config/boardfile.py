@@ -13,6 +13,7 @@ from cellgauge.board.config.limits import (
     voltage_range_v,
     with_model_limits,
 )
+from cellgauge.board.config.low_power import describe_low_power, read_low_power
 from cellgauge.board.config.packages import firmware_folder
 from cellgauge.board.config.parts import CHIPS, LINKS
 from cellgauge.board.config.table import BoardFileError, Table
@@ -25,7 +26,7 @@ from cellgauge_shared.model import Model
 FORMAT_VERSION = 1
 
 _KEYS = ("format_version", "name", "hardware", "methods", "small", "watchdog", "samples_per_second")
-_TABLES = ("pack", "adc", "current", "voltage", "temperature", "outputs", "limits", "save", *CHIPS, *LINKS)
+_TABLES = ("pack", "adc", "current", "voltage", "temperature", "outputs", "limits", "save", "low_power", *CHIPS, *LINKS)
 _RP2_SAVE_INTERVAL_S = 10
 _STM32_SAVE_INTERVAL_S = 43200  # FAT on internal flash has no wear levelling
 
@@ -89,6 +90,7 @@ def describe_config(config: dict[str, Any]) -> list[str]:
         f"+{charge_a:.3g} A and up to {voltage_range_v(config):.3g} V; outputs: {', '.join(pins) or 'none'}",
         "limits:" if limits else "limits: none",
         *limits,
+        *([describe_low_power(config["low_power"])] if "low_power" in config else []),
     ]
 
 
@@ -124,4 +126,6 @@ def _read_config(document: Table, default_name: str) -> dict[str, Any]:
     # A monitor chip averages between our reads by itself, and each read is costly.
     rate = 8 if config["current"]["sensor"] in CHIPS else 32
     config["samples_per_second"] = document.integer("samples_per_second", 1, 250, rate)
+    if "low_power" in document:
+        config["low_power"] = read_low_power(document, config)
     return config

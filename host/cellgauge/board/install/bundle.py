@@ -11,6 +11,7 @@ from cellgauge.board.config.packages import FIRMWARE, SHARED, firmware_folder, p
 from cellgauge.board.config.parts import CHIPS, LINKS
 from cellgauge.board.config.target import RP2040, Target
 from cellgauge.board.install.compiler import compile_module
+from cellgauge.board.install.small import cut_down, usable_sources
 from cellgauge_shared.methods import DEFAULT_METHOD, create_estimator
 from cellgauge_shared.model import Model
 
@@ -19,21 +20,25 @@ FOLDER = "cellgauge"
 MODEL_FILE = f"{FOLDER}/model.cgm"
 CONFIG_FILE = f"{FOLDER}/board.json"
 
+_FOR_LINKS = (f"{SHARED}/home_assistant.py",)  # installed only if a link imports it
+
 
 def build_bundle(model: Model, config: Mapping[str, Any], target: Target = RP2040) -> dict[str, bytes]:
     """Content by path from the board's root. All but main.py lies in one folder, so that one rename installs it."""
+    sources, small = dict(board_sources()), config.get("small", False)
+    if small:
+        methods = config.get("methods", [DEFAULT_METHOD])
+        modules = [type(create_estimator(method, model)).__module__ for method in methods]
+        config = {**config, "model_crc": model.crc}  # the board still goes by the CRC of the user's file
+        sources, model = usable_sources(sources, methods, target), cut_down(model, methods)
+    else:
+        modules = [name.removesuffix(".py") for name in sources if name.startswith(SHARED) and name not in _FOR_LINKS]
     files = {
         MAIN_FILE: (firmware_folder() / MAIN_FILE).read_bytes(),
         MODEL_FILE: model.data,
         CONFIG_FILE: json.dumps(config, separators=(",", ":"), sort_keys=True).encode(),
     }
-    sources, small = dict(board_sources()), config.get("small", False)
-    if small:
-        estimators = [create_estimator(method, model) for method in config.get("methods", [DEFAULT_METHOD])]
-        modules = [type(estimator).__module__ for estimator in estimators]
-    else:
-        modules = [name.removesuffix(".py") for name in sources if name.startswith(SHARED)]
-    modules += [f"{FIRMWARE}.sensors.{name}" for name in CHIPS if name in config]
+    modules += [f"{FIRMWARE}.sensors.{name}" for name in (*CHIPS, "low_power") if name in config]
     modules += [f"{FIRMWARE}.links.{name}" for name in LINKS if name in config]
     for name, source in _needed(sources, [f"{FIRMWARE}.app", *modules]).items():
         if name.endswith("/__init__.py") and len(ast.parse(source).body) == 1:

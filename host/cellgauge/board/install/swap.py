@@ -5,6 +5,7 @@ the old one under its retiring name.
 """
 
 import hashlib
+from collections import Counter
 from collections.abc import Callable, Mapping
 from itertools import count
 from pathlib import PurePosixPath
@@ -16,6 +17,7 @@ from cellgauge_shared.errors import CellgaugeError
 
 STAGING, RETIRING = f"{FOLDER}.new", f"{FOLDER}.old"
 _STAGED_MAIN = f"{FOLDER}.main.new"
+_FAT_SECTOR_BYTES = 512
 _SPARE_BLOCKS = 6  # for the saved state, and for littlefs's own bookkeeping
 
 
@@ -47,8 +49,13 @@ def install(remote: Remote, bundle: Mapping[str, bytes], say: Callable[[str], No
 
 
 def blocks_needed(sizes: Mapping[str, int], block_bytes: int) -> int:
-    """An upper bound for littlefs, where a folder takes two blocks and a block holds pointers, and so for FAT."""
+    """An upper bound. In littlefs a folder takes two blocks, and a block holds pointers; FAT's sectors hold none."""
     folders = {folder for name in sizes for folder in PurePosixPath(name).parents}
+    if block_bytes == _FAT_SECTOR_BYTES:
+        entries = Counter({folder: 2 for folder in folders})  # "." and ".."
+        for path in {*map(PurePosixPath, sizes), *folders}:
+            entries[path.parent] += 1 + -(-len(path.name) // 13)  # a long name takes an entry for 13 letters
+        return sum(-(-size // block_bytes) for size in (*sizes.values(), *(32 * count for count in entries.values())))
     return 2 * len(folders) + sum(-(-size // (block_bytes - 8)) for size in sizes.values())
 
 
