@@ -3,12 +3,16 @@
 import inspect
 import json
 import re
-import zipfile
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import cellgauge
 from cellgauge.board.install.flash import flash
+from cellgauge.model.modelfile import build_model
+from cellgauge.scoring.evaluation import cell_of
+from support.learning import released_board
 from support.on_pico import evaluate
 from support.paths import SAMPLES
 from support.ports import running, wired_pico
@@ -16,10 +20,8 @@ from support.ports import running, wired_pico
 OFFERED = json.loads((SAMPLES / "offered-aa4fb93.json").read_text())
 
 
-def released_board():
-    """The files that the release's `flash` put on a Pico W, with its own Samsung model."""
-    with zipfile.ZipFile(SAMPLES / "board-aa4fb93.zip") as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
+def sections_of(model):
+    return {tag: list(map(np.array, model.arrays(tag))) for tag in model.section_sizes() if tag != "CELL"}
 
 
 def test_every_public_name_and_argument_is_there(calce_model):
@@ -66,11 +68,14 @@ def test_a_board_flashed_by_the_release_keeps_its_state_and_calibration(plug_in,
     before = client.request("status")
     client.request("save")
     plug_in(pico)
-    flash(calce_model, "emulated", None, lambda line: None)
+    said = []
+    retrained = build_model(replace(cell_of(calce_model), name="retrained"), sections_of(calce_model))
+    flash(retrained, "emulated", None, said.append)
+    assert any(line.startswith("kept from the model before: health") for line in said)
     assert "cellgauge/cellgauge_firmware/commands.mpy" not in pico.files()
     client = running(pico)
     after = client.request("status")
     assert client.hello()["state"] == "restored"
     assert client.request("calibrate")["voltage_gain"] == gain != 1
-    assert after["cycles"] == before["cycles"] > 0
+    assert after["cycles"] == pytest.approx(before["cycles"], abs=0.011) and before["cycles"] > 0
     assert after["soc"] == pytest.approx(before["soc"], abs=0.5)

@@ -23,6 +23,7 @@ _COMMANDS = (
     "hil",
     "monitor",
     "calibrate",
+    "pull",
     "emulate",
 )
 

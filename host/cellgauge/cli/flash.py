@@ -51,6 +51,7 @@ def command(
             metavar="NAME", callback=_print_board, is_eager=True, help="Print a board file to edit, and exit."
         ),
     ] = None,
+    forget: Annotated[bool, typer.Option("--forget", help="Drop all that the board has learned of its cell.")] = False,
     force: Force = False,
 ) -> None:
     """Install the firmware, a model and a board file on a MicroPython board, verify them, and restart it."""
@@ -76,7 +77,7 @@ def command(
         if wiring and "mqtt" in wiring.config:
             say(f"{uf2} holds your passwords, as the board will; do not share it")
     else:
-        flash(loaded, port, wiring, say, keep_main=keep_main)
+        flash(loaded, port, wiring, say, keep_main=keep_main, forget=forget)
 
 
 def _image_from_setting() -> Path:

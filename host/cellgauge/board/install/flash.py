@@ -12,6 +12,7 @@ from cellgauge.board.config.hardware import HARDWARE, recognise
 from cellgauge.board.config.hazards import hazards, suspect_warning
 from cellgauge.board.config.target import RP2040, Target
 from cellgauge.board.install.bundle import CONFIG_FILE, FOLDER, MAIN_FILE, build_bundle
+from cellgauge.board.install.kept_state import carry_state, forget_state
 from cellgauge.board.install.remote import Identity, Remote
 from cellgauge.board.install.swap import install, settle
 from cellgauge.board.install.uf2 import join_uf2, read_image
@@ -30,14 +31,16 @@ _RESTART_TIMEOUT_S = 20
 Say = Callable[[str], None]
 
 
-def flash(model: Model, port: str | None, board: Board | None, say: Say, *, keep_main: bool = False) -> None:
+def flash(
+    model: Model, port: str | None, board: Board | None, say: Say, *, keep_main: bool = False, forget: bool = False
+) -> None:
     """Install, verify and restart. With no `board`, the installed one is kept, or else a stock one is chosen."""
     if board is not None:
         board.config_for(model)  # a mistake in the file should not stop a running gauge
     with closing(Remote(port or find_port())) as remote:
         identity = remote.interrupt()
         try:
-            _install_on(remote, identity, model, board, say, keep_main)
+            _install_on(remote, identity, model, board, say, keep_main, forget)
         except BaseException:
             with suppress(CellgaugeError):
                 remote.restart()  # back to work, with the gauge that it had
@@ -69,7 +72,9 @@ def review(board: Board, model: Model, show: Say, warn: Say) -> dict[str, Any]:
     return config
 
 
-def _install_on(remote: Remote, identity: Identity, model: Model, board: Board | None, say: Say, keep: bool) -> None:
+def _install_on(
+    remote: Remote, identity: Identity, model: Model, board: Board | None, say: Say, keep: bool, forget: bool
+) -> None:
     if identity.implementation != "micropython":
         raise CellgaugeError(f"{remote.port}: runs {identity.implementation}, not MicroPython; {INSTALL_MICROPYTHON}")
     _require_recent(identity.version, remote.port)
@@ -94,8 +99,11 @@ def _install_on(remote: Remote, identity: Identity, model: Model, board: Board |
         say(f"mpy-cross cannot compile {len(sources)} modules for this MicroPython, so they go as source")
     if keep:
         del bundle[MAIN_FILE]
+    kept = None if forget else carry_state(remote, model)
     install(remote, bundle, say)
     say(f"{len(bundle)} files, {sum(map(len, bundle.values())) / 1000:.0f} kB, verified by SHA-256")
+    if forget or kept:
+        say(kept or forget_state(remote))
 
 
 def _require_recent(version: tuple[int, int], source: str) -> None:
