@@ -14,7 +14,7 @@ from cellgauge import Pack, new_model
 from cellgauge_hil.bench import particle
 from cellgauge_hil.bench.simulated_pack import SimulatedPack
 
-CYCLES = 10
+CYCLES = 12
 _STEP_S = 10.0
 _LABEL_AH = 2.0
 _CAPACITIES_AH = [2.0 * share for share in (1.0, 0.96, 1.04, 0.99, 1.02, 0.97, 1.03, 1.01)]
@@ -65,7 +65,7 @@ def cycle(chemistry: str, balancer: Balancer, cycles: int = CYCLES) -> Outcome:
         for limit, most_a, least_a in (("charge_limit_a", 0.8, 0.04), ("discharge_limit_a", -1.0, 0.3)):
             while (allowed_a := getattr(pack, limit)) > least_a:
                 flow(float(np.clip(most_a, -allowed_a, allowed_a)))
-            for _ in range(180):
+            for _ in range(90):
                 flow(0.0)
     learned_ah = np.array(pack.cell_health_pct) * _LABEL_AH / 100
     error_pct = 100 * np.abs(learned_ah / _CAPACITIES_AH - 1).max()

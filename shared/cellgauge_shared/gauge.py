@@ -70,7 +70,7 @@ class Gauge:
         self._starts = 0
         self._limits: Limits | None = None
         self._temperature_c = 25.0
-        self._read_learning()
+        self.read_learning()
 
     def set_soc(self, soc_pct: float) -> None:
         """Give every estimator a belief, which the voltage may overrule."""
@@ -161,7 +161,7 @@ class Gauge:
         self._recalled = saved.learned if ratio is None else b""
         soc_pct, sigma_pct, shown_pct, self.cycle_count, self.net_charge_ah = saved.figures
         self._totals = Totals(self.cycle_count, self.net_charge_ah)
-        self._read_learning()
+        self.read_learning()
         if self._contradicts((soc_pct, sigma_pct), current_a, voltage_v, temperature_c):
             for estimator in self.estimators:
                 estimator.distrust()
@@ -172,7 +172,7 @@ class Gauge:
 
     def _end_span(self, temperature_c: "float | None") -> None:
         span_s, first, totals = self._span_s, self.estimators[0], self._totals
-        self._read_learning()
+        self.read_learning()
         if temperature_c is not None:
             self._temperature_c = temperature_c
         if span_s:
@@ -182,6 +182,8 @@ class Gauge:
             self.cycle_count, self.net_charge_ah = totals.cycles, totals.net_ah
             self.pace.note(span_s, measured - offset, offset)
             self.cutoff.note_load(span_s, measured - offset, self._peak_a / self.capacity_ah - offset)
+            if self._limits:
+                self._limits.watch(span_s, self._screen.last_a, self._screen.last_v)
             self._stale_s += span_s
             if self._stale_s >= _REFRESH_S and temperature_c is not None:
                 self._refresh(temperature_c)
@@ -196,7 +198,8 @@ class Gauge:
             slope = max(response.ocv_v(100.0) - response.ocv_v(90.0), 0.01) / 10
             self.pace.taper_s = 36 * response.steady_resistance(90.0) / slope
 
-    def _read_learning(self) -> None:
+    def read_learning(self) -> None:
+        """Bring capacity and health up to date, which otherwise happens once a span."""
         first = self.estimators[0]
         self.capacity_ah = first.capacity_ratio * self.model.capacity_ah
         self._ah_per_pct = self.capacity_ah / 100.0

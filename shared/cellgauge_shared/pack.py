@@ -87,7 +87,10 @@ class Pack:
         gauge.step(dt_s, current_a, self._voltage_to_follow(current_a, volts), temperature_c)
         if not gauge.flags & BAD_SAMPLE:
             self._volts, self._current_a = volts, current_a
+            lead = self._cells.lead
             self._cells.take(dt_s, volts, 1.0 / (1.0 + 4.0 * gauge.cycle_count**2) if self.model.chemistry else 0.0)
+            if lead != self._cells.lead:
+                gauge.read_learning()
         self._read_gauge()
         c_rate = (current_a - fused.offset_a) / self.capacity_ah if current_a else 0.0
         if 0.0 <= dt_s <= LONGEST_STEP_S and abs(c_rate) < 1e3:

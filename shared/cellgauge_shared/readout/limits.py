@@ -20,6 +20,10 @@ _SENSOR_ERROR_V = 0.005
 _LEAST_RESISTANCE = 0.01
 _UNKNOWN_RESISTANCE = 0.5  # volts per unit of C-rate, for a model with no circuit
 _REACH_PCT = 3.0
+_LOW_SHARE = 0.5  # of that resistance: what a falling current is sure to give back
+_STEEPENS = 2.5
+_REMEMBERED = 0.95
+_LEAST_C_RATE = 0.03
 _STALE_PCT = 1.0
 _STALE_C = 1.0
 
@@ -29,6 +33,8 @@ class Limits:
         self._model, self._response = model, response
         self._resistance = _UNKNOWN_RESISTANCE
         self._rise_v = self._fall_v = 0.0  # of the open-circuit voltage, in ten seconds at 1 C
+        self._seen_v = 0.0  # the same, as measured
+        self._last = (0.0, 0.0)
         self._soc_pct = self._temperature_c = -1000.0
 
     def refresh(self, soc_pct: float, sigma_pct: float, temperature_c: float, learned_pct: float) -> None:
@@ -50,6 +56,15 @@ class Limits:
         self._rise_v = share * max(response.ocv_v(high_pct) - response.ocv_v(high_pct - 1.0), 0.0)
         self._fall_v = share * max(response.ocv_v(low_pct + 1.0) - response.ocv_v(low_pct), 0.0)
 
+    def watch(self, span_s: float, current_a: float, voltage_v: float) -> None:
+        """How fast a steady current is moving the voltage, which shows a knee that the model did not expect."""
+        c_rate, (before, before_v) = current_a / self._model.capacity_ah, self._last
+        self._last = (c_rate, voltage_v)
+        self._seen_v *= _REMEMBERED if c_rate * before > 0.0 else 0.0
+        if abs(c_rate) > _LEAST_C_RATE and 0.0 < c_rate * before <= 1.2 * before * before:
+            moved_v = voltage_v - before_v - _LOW_SHARE * self._resistance * (c_rate - before)
+            self._seen_v = max(self._seen_v, _STEEPENS * moved_v * _AHEAD_S / (span_s * c_rate))
+
     def charge_a(self, current_a: float, voltage_v: float, more_resistance: float = 0.0) -> float:
         return self._most_a(
             current_a, self._model.voltage_max_v - _SENSOR_ERROR_V - voltage_v, self._rise_v, more_resistance
@@ -61,5 +76,8 @@ class Limits:
         )
 
     def _most_a(self, present_a: float, headroom_v: float, drift_v: float, more_resistance: float) -> float:
-        resistance = self._resistance + more_resistance
-        return max((headroom_v * self._model.capacity_ah + resistance * present_a) / (resistance + drift_v), 0.0)
+        if present_a > 0.0:
+            drift_v = max(drift_v, self._seen_v)
+        spare = headroom_v * self._model.capacity_ah - drift_v * present_a  # in volts, times ampere-hours
+        resistance = self._resistance + more_resistance if spare > 0.0 else _LOW_SHARE * self._resistance
+        return max(present_a + spare / (resistance + drift_v), 0.0)

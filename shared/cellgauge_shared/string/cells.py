@@ -31,6 +31,10 @@ _TAKES_OVER_V = 0.006
 _LOW_PCT = 25.0  # below this the lowest cell leads, whichever way the current flows
 _TURNS_AFTER_PCT = 3.0  # so much charge the other way, and a discharge has become a charge
 _GAP_VARIANCE = 1.0
+_SPREADS = 0.4
+_SPIKE_PCT = 86.0
+_CHARGING_C_RATE = 0.01
+_MISS_SHARE = 0.3
 
 
 class Cells:
@@ -125,13 +129,23 @@ class Cells:
         (block, lags, soc_pct), response, cells = self._block, self._fused.response, self.each
         c_rate = apply_block(response, block, lags)[R0]
         lead_v = self.lead_v(self._means_v, c_rate)
-        shared = (response.voltage_v(soc_pct), self._fused.sigma_pct, c_rate, unknown)
+        model_v = response.voltage_v(soc_pct)
+        # LFP's spike at full tells cells apart only while a charge drives them up it.
+        charge = self._fused.full_charge
+        climbing = c_rate > _CHARGING_C_RATE and lead_v - model_v + response.ocv_v(soc_pct) > charge.complete_v
+        highest_pct = _SPIKE_PCT if charge.has_spike and not climbing else 1e3
+        shared = (model_v, self._fused.sigma_pct, c_rate, unknown, _MISS_SHARE * (lead_v - model_v))
         for _ in range(min(most, self._waiting)):
             index = self._next = (self._next + 1) % len(cells)
             self._waiting -= 1
+            cell = cells[index]
             if index != self.lead:
                 self._updates_due -= 1.0
-                cell = cells[index]
-                cell.update(response, soc_pct + cell.higher_pct(), self._means_v[index] - lead_v, shared)
+            if index != self.lead and soc_pct + max(cell.higher_pct(), 0.0) < highest_pct:
+                before_pct = cell.higher_pct()
+                cell.update(response, soc_pct + before_pct, self._means_v[index] - lead_v, shared)
+                # On a curve that is a guess, cells that prove further apart spread about their middle, not the lead.
+                if not self.placing:
+                    self._fused.lower(_SPREADS * unknown * (cell.higher_pct() - before_pct) / len(cells))
         if self.placing:
             self.window.survey(cells, self._fused.state_pct)

@@ -14,14 +14,14 @@ STATE_COUNT = 5
 SAVED_COUNT = packed_count(STATE_COUNT)
 
 _SIGMAS = (8.0, 0.04, 0.015, 0.002, 1.0)
-_DRIFT_PER_PCT = (1e-4, 2e-8, 1e-9, 0.0)  # variances regained as the SOC moves
+_DRIFT_PER_PCT = (1e-4, 1e-7, 1e-9, 0.0)  # variances regained as the SOC moves
 _LEAK_VARIANCE_PER_S = 2e-6
 _NOISE_V = 0.001
 _NOISE_BLOCK_S = 20.0
-_OUTDATED = 0.07
+_OUTDATED = 0.045
 _SHAPE_LASTS_PCT = 10.0
-_LEAST_SHAPE_V = 0.0007
-_UNKNOWN_SHAPE_ERROR = 0.2
+_LEAST_SHAPE_V = 0.0025
+_UNKNOWN_SHAPE_ERROR = 0.4
 _SHAPE_ERROR = 0.15  # of the voltage between two cells, which the curve's slope must explain
 _LOAD_ERROR_V = 0.003  # per unit of C-rate
 _SURPRISE_SIGMAS = 3.0
@@ -59,9 +59,10 @@ class Difference:
     def update(self, response: Response, soc_pct: float, above_v: float, shared: "tuple[float, ...]") -> None:
         """`soc_pct` is this cell's, which measured `above_v` more than the followed one. `response` holds the load.
 
-        `shared` is the followed cell's voltage by the response, its sigma, the C-rate, and how unknown the curve is.
+        `shared` is the followed cell's voltage by the response, its sigma, the C-rate, how unknown the curve is,
+        and the part of the response's miss on that cell which this one may not share.
         """
-        followed_v, doubt_pct, c_rate, unknown = shared
+        followed_v, doubt_pct, c_rate, unknown, missed_v = shared
         kalman, mean, span_s = self.kalman, self.mean, clamp(self.passed_s, 5.0, 60.0)
         # While the curve is a guess, what was read from its slope earlier is soon outdated.
         kalman.widen(HIGHER, (_OUTDATED * unknown * mean[HIGHER]) ** 2 * self.passed_pct)
@@ -73,8 +74,8 @@ class Difference:
         slope = max((response.voltage_v(high_pct) - low_v) / max(high_pct - low_pct, 0.1), 1e-4)
         bend_v, apart_v = low_v + slope * (soc_pct - low_pct) - model_v, model_v - followed_v
         above_v -= mean[RESISTANCE] * c_rate + mean[ERROR]
-        shape_v = (_SHAPE_ERROR + _UNKNOWN_SHAPE_ERROR * unknown) * max(abs(apart_v), abs(above_v))
-        shape = shape_v * shape_v + bend_v * bend_v + _LEAST_SHAPE_V * _LEAST_SHAPE_V
+        shape_v = (_SHAPE_ERROR + _UNKNOWN_SHAPE_ERROR * unknown) * (abs(apart_v) + abs(above_v)) / 2.0
+        shape = shape_v * shape_v + bend_v * bend_v + missed_v * missed_v + _LEAST_SHAPE_V * _LEAST_SHAPE_V
         row = array("f", (slope, 0.0, c_rate, 1.0, sqrt(shape)))
         miss_v = above_v - apart_v - row[SHAPE] * mean[SHAPE]
         noise = (_NOISE_V * _NOISE_V + (_LOAD_ERROR_V * c_rate) ** 2 + shape) * _NOISE_BLOCK_S / span_s

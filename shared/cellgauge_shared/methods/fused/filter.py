@@ -84,7 +84,7 @@ class Fused(Counting):
             kalman.reset(state, 0.0, 1.0)
         self._learning = Learning(kalman, prior)
         self._rivals = Rivals(prior, kalman)
-        self._full_charge = FullCharge(response, model.voltage_max_v)
+        self.full_charge = FullCharge(response, model.voltage_max_v)
         self._lags: Lags | None = None
         self._hysteresis: float | None = None  # as recalled
         self._phase = _WAKING
@@ -139,7 +139,7 @@ class Fused(Counting):
             self._weigh()
 
     def learned(self) -> bytes:
-        lags, charge = self._lags, self._full_charge
+        lags, charge = self._lags, self.full_charge
         # A glimpse cannot tell the cell's nature from what befell it unseen, and teaches nothing that lasts.
         glimpsed = lags and lags.age_s < _GLIMPSE_S and self.starts <= 2
         kalman = self._learning.copy(self._learning.doubted or bool(glimpsed))
@@ -158,7 +158,7 @@ class Fused(Counting):
             if not (len(numbers) > 3 and 0.0 <= numbers[0] <= 1.0 and 50.0 <= numbers[2] <= 100.0):
                 raise ValueError("what the gauge had learned is not plausible")
             self._learning.unpack(numbers[3:], capacity_ratio)
-            self._hysteresis, self._full_charge.charger_v, self._full_charge.top_pct = numbers[:3]
+            self._hysteresis, self.full_charge.charger_v, self.full_charge.top_pct = numbers[:3]
             self._resumed = capacity_ratio is None
         self._weigh()
 
@@ -180,7 +180,9 @@ class Fused(Counting):
         """Between two blocks, go on with another cell of a pack, which differs from this one by so much."""
         self._move(higher_pct)
         self.kalman.widen(SOC, variance)
-        self.kalman.mean[GAIN] += (1.0 + self.response.learned[GAIN]) * (gain_ratio - 1.0)
+        more_gain = (1.0 + self.response.learned[GAIN]) * (gain_ratio - 1.0)
+        self._learning.move_gain(more_gain)
+        self._rivals.move_gain(more_gain)
         self._weigh()
 
     def _search_again(self) -> None:
@@ -264,12 +266,12 @@ class Fused(Counting):
         kalman.move(SOC, ((SOC, 1.0), (START, 1.0)), 0.0)
         self._rivals.propose_start(jump_pct, wide_pct, odds, full)
         lags.started_at(search.soc_pct)
-        self._full_charge.restart(settling=rival_pct > 99.0 and odds > 1.0)
+        self.full_charge.restart(settling=rival_pct > 99.0 and odds > 1.0)
         self._phase, self._lost_s, self._has_belief = _TRACKING, 0.0, True
         self._start_is_belief = not full
 
     def _correct(self, block: "array[float]", lags: Lags, middle_pct: float, block_s: float) -> None:
-        kalman, learned, charge = self.kalman, self.response.learned, self._full_charge
+        kalman, learned, charge = self.kalman, self.response.learned, self.full_charge
         c_rate = block[R0] * (1.0 + learned[GAIN]) - learned[OFFSET]
         remaining_pct = charge.watch(block_s, c_rate, block[R0], block[VOLTAGE], self.soc_pct)
         self._lasting_flags = FULL if charge.full else self._lasting_flags & ~FULL
@@ -374,7 +376,7 @@ class Fused(Counting):
         self._rivals.weigh(self.kalman, learned)
         gain = 1.0 + clamp(learned[GAIN], *GAIN_LIMITS)
         self._pct_per_s, self._offset_pct_per_s = gain / 36.0, learned[OFFSET] / 36.0
-        self.top_pct = self._full_charge.top_pct
+        self.top_pct = self.full_charge.top_pct
         if not self._learning.doubted or self._phase != _TRACKING:
             self.capacity_ratio = 1.0 / gain
             self.capacity_sigma = sqrt(self._rivals.gain_variance) / gain

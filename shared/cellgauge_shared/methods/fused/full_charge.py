@@ -37,12 +37,12 @@ class FullCharge:
         self._ended_v = 0.0  # of the taper under way
         # LFP has a spike at full, above a plateau that is flat even there. A charge that climbs the spike is complete.
         at_75_v, at_85_v, at_99_v, at_100_v = (response.ocv_v(soc_pct) for soc_pct in (75.0, 85.0, 99.0, 100.0))
-        self._has_spike = at_85_v - response.ocv_v(45.0) < _PLATEAU_RISE_V
+        self.has_spike = at_85_v - response.ocv_v(45.0) < _PLATEAU_RISE_V
         self._plateau_v = at_85_v
         self._settled_v = min(2 * at_85_v - at_75_v, at_99_v) - _SETTLED_MARGIN_V
         self._slope = max(at_100_v - at_99_v, _LEAST_SLOPE_V_PER_PCT)
-        self._complete_v = min(voltage_max_v - NEAR_LIMIT_V, at_85_v + _SPIKE_V if self._has_spike else 99.0)
-        self._lowest_v = self._complete_v if self._has_spike else voltage_max_v - _LOWEST_CHARGER_BELOW_LIMIT_V
+        self.complete_v = min(voltage_max_v - NEAR_LIMIT_V, at_85_v + _SPIKE_V if self.has_spike else 99.0)
+        self._lowest_v = self.complete_v if self.has_spike else voltage_max_v - _LOWEST_CHARGER_BELOW_LIMIT_V
         self.restart(settling=False)
 
     def restart(self, settling: bool, top_pct: float = 100.0) -> None:
@@ -57,7 +57,7 @@ class FullCharge:
         if self._is_tapered(block_s, c_rate, voltage_v):
             if c_rate > _LEAST_C_RATE:
                 self._ended_v = voltage_v
-            if voltage_v > self._complete_v:
+            if voltage_v > self.complete_v:
                 remaining_pct = max(c_rate * self._response.steady_resistance(97.0) / self._slope, 0.05)
                 if remaining_pct < _MOST_REMAINING_PCT:
                     complete = remaining_pct < _COMPLETE_WITHIN_PCT
@@ -89,7 +89,7 @@ class FullCharge:
         if voltage_v < self._lowest_v or c_rate < -_LEAST_C_RATE:
             self._held_s, self._held_v, self._peak_c_rate = 0.0, 0.0, max(c_rate, 0.0)
             return False
-        if self._has_spike:  # only a full cell stays up there on a small current, however short its taper was
+        if self.has_spike:  # only a full cell stays up there on a small current, however short its taper was
             self._held_v, self._peak_c_rate = voltage_v, max(self._peak_c_rate, c_rate)
             tapered = max(c_rate, _LEAST_C_RATE) <= min(_TAPERED_C_RATE, self._peak_c_rate / _TAPER_RATIO)
             self._held_s = self._held_s + block_s if tapered else 0.0
@@ -107,7 +107,7 @@ class FullCharge:
     def _drain(self, block_s: float, c_rate: float, voltage_v: float) -> None:
         """Charge counts as drawn only if the sensor says so both with and without its learned offset."""
         resting = c_rate > -AT_REST_C_RATE
-        self.floated = self._has_spike and resting and voltage_v > self._plateau_v + _FLOATED_ABOVE_PLATEAU_V
+        self.floated = self.has_spike and resting and voltage_v > self._plateau_v + _FLOATED_ABOVE_PLATEAU_V
         if c_rate > 0.0 or not self.floated:
             self.level_pct = min(self.level_pct + c_rate * block_s / 36, self._peak_pct)
         drawn_pct = self._peak_pct - self.level_pct

@@ -93,6 +93,11 @@ class Learning:
         elif gain < self._least_gain:
             add_scaled(kalman.mean, kalman.links(GAIN), (self._least_gain - gain) / kalman.variance(GAIN))
 
+    def move_gain(self, more: float) -> None:
+        self._kalman.mean[GAIN] += more
+        if self._least_gain is not None:
+            self._least_gain += more
+
     def open_wiring(self) -> None:
         self.widen(WIRING, _SURPRISE_WIRING * _SURPRISE_WIRING)
 

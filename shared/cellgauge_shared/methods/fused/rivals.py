@@ -51,6 +51,11 @@ class Rivals:
             log_weight += log(_logistic(-1.7 * jump_pct / wide_pct))
         self._start, self._start_is_full = [(START, 0.0, _NO_JUMP_VARIANCE, log_weight)], full
 
+    def move_gain(self, more: float) -> None:
+        self._lasting = [
+            (own, value + more * (own == GAIN), variance, odds) for own, value, variance, odds in self._lasting
+        ]
+
     def settle_start(self, kalman: Kalman, for_good: bool = True) -> None:
         """Take the start's mixture into the filter itself."""
         for rival in self._start:
