@@ -64,6 +64,7 @@ class Battery:
         self.imposed_faults = 0  # raised from outside, and acted on like the others
         self.wait_ms = 0
         self.storing = False  # whether the next poll writes to flash
+        self._collected = False
         self._unjudged = False  # whether a second has been measured, and no more
         gc.collect()  # now, and not in the first polls, which are the longest
         self.low_power: Any = None
@@ -174,7 +175,12 @@ class Battery:
         self.storing = False
         self.last_fault.save_if_due(uptime_s)
         if gauge and saved.is_due(gauge.soc_pct, uptime_s):
-            saved.save(gauge, uptime_s, whole=False)
+            self._collected = saved.is_whole_due(uptime_s) and not self._collected
+            if self._collected:
+                gc.collect()  # now, and not in the middle of that long save
+                self.storing = True
+            else:
+                saved.save(gauge, uptime_s, whole=False)
 
 
 def _read_config(path: str) -> "tuple[dict[str, Any], bytes]":

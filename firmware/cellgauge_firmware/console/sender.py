@@ -50,6 +50,8 @@ class ConsoleOutput:
             packets = bytes(self.backlog) + packets
         self.backlog, self._mid_line = packets, False
         self.flush()
+        if self.backlog:
+            self.backlog = bytes(self.backlog)  # the caller may use its buffer again
 
     def echo(self, data: "bytes | bytearray") -> None:
         if not self.backlog and len(data) <= _PACKET_BYTES and not self._usb[0] & _SUSPENDED:

@@ -1,6 +1,6 @@
 """The record that goes out each second. Its words change seldom, so they are kept as a form for `fill`."""
 
-from struct import pack
+from struct import pack_into
 
 from cellgauge_firmware.console.numerals import fill
 from cellgauge_shared.methods.estimator import flag_names
@@ -23,12 +23,12 @@ _LEARNED_REFRESH_S = 60
 
 
 class Telemetry:
-    """Makes lines that are ready for `ConsoleOutput.send`. `opening` goes before the first key."""
+    """Makes lines that are ready for `ConsoleOutput.send`, each over the last. `opening` goes before the first key."""
 
     def __init__(self, opening: str = "") -> None:
         self._opening = opening
         self._words: Any = None  # what the form was made for
-        self._form, self._size = b"", 0
+        self._form, self._numbers, self._buffer = b"", bytearray(), memoryview(b"")
         self._learned_pct, self._learned_due_s = _NULL, 0
 
     def of_battery(self, battery: "Battery") -> memoryview:
@@ -48,33 +48,42 @@ class Telemetry:
             self._make_form(words, _MEASURED, gauge, closing)
         if gauge and uptime_s >= self._learned_due_s:
             self._learned_pct, self._learned_due_s = gauge.learned_pct, uptime_s + _LEARNED_REFRESH_S
-        numbers = pack(
+        pack_into(
             "<2I3f",
+            self._numbers,
+            0,
             uptime_s,
             reading.dt_s,
             _NULL if volts is None else volts,
             _NULL if amperes is None else amperes,
             _NULL if celsius is None else celsius,
         )
-        return self._line(numbers, gauge, reading.parallel, battery.runner.stats.step_us)
+        return self._line(20, gauge, reading.parallel, battery.runner.stats.step_us)
 
     def of_gauge(self, gauge: "Gauge", step_us: int) -> memoryview:
         if gauge.flags != self._words:
             self._make_form(gauge.flags, "", gauge, "")
         self._learned_pct = gauge.learned_pct
-        return self._line(b"", gauge, 1, step_us)
+        return self._line(0, gauge, 1, step_us)
 
     def _make_form(self, words: object, measured: str, gauge: "Gauge | None", closing: str) -> None:
         others = ",".join('"%s":[#3,#3]' % name for name in gauge.methods[1:]) if gauge else ""
         estimated = _ESTIMATED + _listed(flag_names(gauge.flags if gauge else 0))
         form = "{" + self._opening + measured + estimated + (',"others":{%s}' % others if others else "") + closing
-        self._words, self._form, self._size = words, form.encode() + b"}", len(form) + 16 * form.count("#") + 66
+        self._words, self._form, count = words, form.encode() + b"}", form.count("#")
+        self._numbers, size = bytearray(4 * count), len(form) + 16 * count + 66
+        if size > len(self._buffer):
+            self._buffer = memoryview(bytearray(size))
 
-    def _line(self, numbers: bytes, gauge: "Gauge | None", parallel: int, step_us: int) -> memoryview:
+    def _line(self, at: int, gauge: "Gauge | None", parallel: int, step_us: int) -> memoryview:
+        """The gauge's numbers go into `_numbers` from `at` on."""
+        numbers, form, line = self._numbers, self._form, self._buffer
         if gauge:
             to_empty_s, to_full_s = gauge.time_to_empty_s, gauge.time_to_full_s
-            numbers += pack(
+            pack_into(
                 "<10fI",
+                numbers,
+                at,
                 gauge.soc_pct,
                 gauge.sigma_pct,
                 gauge.display_soc_pct,
@@ -87,13 +96,12 @@ class Telemetry:
                 gauge.cycle_count,
                 step_us,
             )
-            if len(gauge.methods) > 1:
-                for other in gauge.estimators[1:]:
-                    numbers += pack("<2f", other.soc_pct, other.sigma_pct)
+            if len(numbers) > at + 44:
+                for index, other in enumerate(gauge.estimators[1:]):
+                    pack_into("<2f", numbers, at + 44 + 8 * index, other.soc_pct, other.sigma_pct)
         else:
-            numbers += pack("<f", _NULL) * 10 + bytes(4)
-        line = bytearray(self._size)
-        return memoryview(line)[: fill(line, self._form, len(self._form), numbers)]
+            pack_into("<10f", numbers, at, *[_NULL] * 10)
+        return line[: fill(line, form, len(form), numbers)]
 
 
 def _listed(names: "list[str]") -> str:

@@ -82,10 +82,13 @@ class SavedState:
         moved_pct, step_pct = soc_pct - self._saved_soc_pct, self._soc_step_pct
         return not -step_pct < moved_pct < step_pct or (self._behind and uptime_s >= self._whole_due_s)
 
+    def is_whole_due(self, uptime_s: int) -> bool:
+        return uptime_s >= self._whole_due_s or not self._whole_crc
+
     def save(self, gauge: Gauge, uptime_s: int, whole: bool = True) -> None:
         """Unless `whole`, what has been learned is written only if its time has come."""
         try:
-            if whole or uptime_s >= self._whole_due_s or not self._whole_crc:
+            if whole or self.is_whole_due(uptime_s):
                 payload = struct.pack("<I", gauge.model.crc) + gauge.save()
                 self._whole.write(payload)
                 self._whole_crc, self._behind = _crc(payload), False
