@@ -74,6 +74,7 @@ def _loop(battery: Battery, commands: Commands, output: ConsoleOutput, watchdog:
         return (True,)
 
     _drop_constructors(battery, battery.runner, battery.sensors, battery.calibration, battery.protection, console)
+    _drop_constructors(battery.runner.saved, battery.sampler, battery.outputs, reading, commands, output, watchdog)
     unreported = False
     while True:
         battery.imposed_faults = _WATCHDOG_FAULT if watchdog.on_probation else 0
