@@ -26,6 +26,8 @@ lint: .venv/.installed-dev .stubs/rp2/.installed .stubs/stm32/.installed
 
 benchmark: .venv/.installed
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.power_cuts
+	$(BIN)/python -m benchmarks.board_learning
 
 .venv/.created:
 	@"$(PYTHON)" $(NEW_ENOUGH) 2>/dev/null || { echo "cellgauge needs Python 3.11 or later; install it, or set PYTHON" >&2; exit 1; }

@@ -4,13 +4,15 @@ Install the gauge's files with `cellgauge flash MODEL --keep-main`, then copy th
 Nothing protects the cell during the sleep, and the output pins float for a moment at each wake.
 """
 
+import gc
 import sys
 import time
 
 import machine
 
+gc.threshold(8192)  # while code loads, or it leaves the heap in small pieces
 sys.path.append("cellgauge")
-from cellgauge_firmware.battery import Battery
+from cellgauge_firmware.battery import Battery  # noqa: E402
 
 SLEEP_S = 600  # an rp2 sleeps for 71 minutes at most
 SLEEP_CURRENT_A = 0.0015  # measure your own device's
@@ -20,6 +22,7 @@ AWAKE_S = 6  # long enough for the gauge to check the saved SOC against the volt
 slept_s = 0 if machine.reset_cause() == machine.PWRON_RESET else SLEEP_S
 
 with Battery(slept_s=slept_s, sleep_current_a=SLEEP_CURRENT_A) as battery:  # leaving the block saves the state
+    gc.threshold(-1)
     while battery.uptime_s < AWAKE_S:
         battery.poll()
         time.sleep_ms(battery.wait_ms)  # or do your own work for about that long

@@ -8,11 +8,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.speed import board, host
+from benchmarks.speed import board, host, low_power
 
 _TABLES = {
     "steps": ("Steps on the emulated RP2040 (emulated times)", board.steps),
-    "firmware": ("The firmware over an emulated hour", board.firmware),
+    "firmware": ("The firmware on a real drive (emulated)", board.firmware),
+    "low-power": ("The low-power mode (emulated)", low_power.figures),
     "host": ("On the host (wall clock, start-up included)", host.commands),
 }
 _PARTS = (*_TABLES, "reader")
