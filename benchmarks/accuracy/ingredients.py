@@ -40,7 +40,7 @@ OMISSIONS = {
     "hysteresis": Omission(refit_as=Candidate(hysteresis=False)),
     "the table of its own error": Omission(flat_error=True),
     "the two slow error states": Omission(
-        {"filter.BIAS_LASTS": (_NEVER, _NEVER), "filter.LOAD_ERROR_LASTS": (_NEVER, _NEVER)}
+        {"tracker.BIAS_LASTS": (_NEVER, _NEVER), "tracker.LOAD_ERROR_LASTS": (_NEVER, _NEVER)}
     ),
     "the load before the start": Omission({"prediction.HISTORY_C_RATE": 0.0}),
     "the full-cell hypothesis": Omission({"start.FULL_ODDS": 0.0}),

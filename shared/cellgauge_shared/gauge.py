@@ -16,6 +16,7 @@ from cellgauge_shared.state import SavedState, pack_state
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from cellgauge_shared.methods.estimator import Estimator
     from cellgauge_shared.readout.limits import Limits
 
 _BELIEF_SIGMA_PCT = 2.0
@@ -44,6 +45,7 @@ class Gauge:
         self.time_to_empty_s: float | None = None
         self.time_to_full_s: float | None = None
         self._largest_a = LARGEST_C_RATE * model.capacity_ah
+        self._least_a = -self._largest_a
         self._largest_as = 3600 * model.capacity_ah
         self._has_soc = False
         self.forget()
@@ -53,7 +55,7 @@ class Gauge:
     def forget(self) -> None:
         """Drop all that has been learned, as for a new cell. The SOC is found again from the voltage."""
         model = self.model
-        self.estimators = []  # their memory is needed first
+        self.estimators: list[Estimator] = []  # their memory is needed first
         self.estimators = [create_estimator(name, model) for name in self.methods]
         self.response = getattr(self.estimators[0], "response", None)
         if self.response is None and model.has("CIRC"):
@@ -62,7 +64,13 @@ class Gauge:
 
             self.response = Response(model, Prior(model))
         self._screen, self._display, self.pace = Screen(model), Display(), Pace()
-        self.cutoff, self._totals = Cutoff(model, self.response), Totals()
+        self.cutoff, self._totals = Cutoff(model), Totals()
+        if self.response:
+            from cellgauge_shared.readout.habits import LearnedCutoff
+
+            self.cutoff = LearnedCutoff(model, self.response)
+        self._first, self._others = self.estimators[0], self.estimators[1:]
+        self._saved: SavedState | None = None
         self.cycle_count = self.net_charge_ah = 0.0
         self._recalled = b""  # kept for a later return to a method that learns
         self._span_s = self._span_as = self._peak_a = self._due_s = 0.0
@@ -84,29 +92,25 @@ class Gauge:
 
         A sample that cannot be a measurement (NaN, say) sets `bad_sample`. Its charge is still counted if it can be.
         """
-        if not (0.0 <= dt_s <= LONGEST_STEP_S and abs(current_a) <= self._largest_a):
+        if not (0.0 <= dt_s <= LONGEST_STEP_S and self._least_a <= current_a <= self._largest_a):
             self.flags |= BAD_SAMPLE
             return self.soc_pct
-        screen, first = self._screen, self.estimators[0]
+        screen, first = self._screen, self._first
         flags = 0
         if dt_s > 1.0 and abs(current_a) * dt_s > self._largest_as:  # more than the cell holds: a gap, at best
             dt_s, flags = 0.0, BAD_SAMPLE
         faults = screen.check(dt_s, current_a, voltage_v, temperature_c)
         current_a = screen.current_a
-        for estimator in self.estimators:
-            if screen.miswired:
-                estimator.doubt()
-            if faults & BAD_SAMPLE:
-                estimator.coast(dt_s, current_a)
-            else:
-                estimator.step(dt_s, current_a, voltage_v, temperature_c)
-                self._has_soc = True
+        if faults or self._others or not self._has_soc:
+            self._step_each(faults, dt_s, current_a, voltage_v, temperature_c)
+        else:
+            first.step(dt_s, current_a, voltage_v, temperature_c)
         flags = self.flags = flags | faults | first.flags
-        self._span_s += dt_s
+        span_s = self._span_s = self._span_s + dt_s
         self._span_as += current_a * dt_s
         if current_a < self._peak_a:
             self._peak_a = current_a
-        if self._span_s >= self._due_s:
+        if span_s >= self._due_s:
             self._end_span(None if faults & BAD_SAMPLE else temperature_c)
         if not self._has_soc:
             return self.soc_pct
@@ -130,9 +134,19 @@ class Gauge:
             self.remaining_ah = left_pct * self._ah_per_pct
         else:
             left_pct = self.usable_soc_pct = self.remaining_ah = 0.0
-        self.time_to_empty_s = -36.0 * left_pct / pace.c_rate if pace.c_rate < 0.0 else None
+        self.time_to_empty_s = left_pct * pace.s_per_pct_drawn if pace.s_per_pct_drawn else None
         self.time_to_full_s = pace.time_to_full_s(max(first.top_pct - soc_pct, 0.0)) if pace.c_rate > 0.0 else None
         return soc_pct
+
+    def _step_each(self, faults: int, dt_s: float, current_a: float, voltage_v: float, temperature_c: float) -> None:
+        for estimator in self.estimators:
+            if self._screen.miswired:
+                estimator.doubt()
+            if faults & BAD_SAMPLE:
+                estimator.coast(dt_s, current_a)
+            else:
+                estimator.step(dt_s, current_a, voltage_v, temperature_c)
+                self._has_soc = True
 
     def save(self) -> bytes:
         """What is worth keeping across a reset: about a kilobyte, versioned, with no checksum of its own."""
@@ -149,19 +163,11 @@ class Gauge:
         False if the measurement contradicts the saved SOC, which is then dropped; the counts and the health are kept.
         False too, with nothing kept, if the state is that of another kind of cell.
         """
-        saved = SavedState(state)
-        if not saved.is_of_cell(self.model):
+        saved = self._saved if self._saved and self._saved.whole is state else self.recall(state)
+        self._saved = None
+        if not saved:
             return False
-        ratio = saved.capacity_ratio(self.model)
-        if saved.habits:
-            self.cutoff.unpack(saved.habits, ratio is None)
-        if saved.learned:
-            for estimator in self.estimators:
-                estimator.recall(saved.learned, ratio)
-        self._recalled = saved.learned if ratio is None else b""
-        soc_pct, sigma_pct, shown_pct, self.cycle_count, self.net_charge_ah = saved.figures
-        self._totals = Totals(self.cycle_count, self.net_charge_ah)
-        self.read_learning()
+        soc_pct, sigma_pct, shown_pct = saved.figures[:3]
         if self._contradicts((soc_pct, sigma_pct), current_a, voltage_v, temperature_c):
             for estimator in self.estimators:
                 estimator.distrust()
@@ -169,6 +175,23 @@ class Gauge:
         self._believe(soc_pct, sigma_pct)
         self.display_soc_pct = self._display.shown_pct = shown_pct
         return True
+
+    def recall(self, state: bytes) -> "SavedState | None":
+        """The half of `restore` that needs no measurement, for a caller that would rather do it beforehand."""
+        saved = SavedState(state)
+        if not saved.is_of_cell(self.model):
+            return None
+        ratio = saved.capacity_ratio(self.model)
+        if saved.habits:
+            self.cutoff.unpack(saved.habits, ratio is None)
+        if saved.learned:
+            for estimator in self.estimators:
+                estimator.recall(saved.learned, ratio)
+        self._recalled = saved.learned if ratio is None and "fused" not in self.methods else b""
+        self.cycle_count, self.net_charge_ah = saved.figures[3:]
+        self._totals, self._saved = Totals(self.cycle_count, self.net_charge_ah), saved
+        self.read_learning()
+        return saved
 
     def _end_span(self, temperature_c: "float | None") -> None:
         span_s, first, totals = self._span_s, self.estimators[0], self._totals

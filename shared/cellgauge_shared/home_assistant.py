@@ -92,6 +92,11 @@ class Device:
 
 def format_state(telemetry: "dict[str, Any]", cells: int, energy: "Energy") -> str:
     """The JSON that every entity reads, from values under their telemetry keys. What is unknown is null."""
+    return "".join(state_pieces(telemetry, cells, energy))
+
+
+def state_pieces(telemetry: "dict[str, Any]", cells: int, energy: "Energy") -> "Iterator[str]":
+    """The same a piece at a time, since a board formats a pack's figures in about the time between two samples."""
     volts, amperes, balancing = telemetry.get("voltage_v"), telemetry.get("current_a"), telemetry.get("balancing") or ()
     derived = {
         "power_w": None if volts is None or amperes is None else volts * amperes,
@@ -102,11 +107,12 @@ def format_state(telemetry: "dict[str, Any]", cells: int, energy: "Energy") -> s
     fields = [
         '"%s":%s' % (row[0], _value(derived.get(row[0], telemetry.get(row[0])), row[4])) for row in _rows(_ENTITIES)
     ]
+    yield "{" + ",".join(fields)
     for key, _, _, _, kind in _rows(_CELL_ENTITIES) if cells else ():
         values = [cell + 1 in balancing for cell in range(cells)] if key == "balancing" else telemetry.get(key) or ()
         texts = [_value(values[cell] if cell < len(values) else None, kind) for cell in range(cells)]
-        fields.append('"%s":[%s]' % (key, ",".join(texts)))
-    return "{%s}" % ",".join(fields)
+        yield ',"%s":[%s]' % (key, ",".join(texts))
+    yield "}"
 
 
 def _value(value: "Any", kind: str) -> str:

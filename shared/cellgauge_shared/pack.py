@@ -64,7 +64,7 @@ class Pack:
         left_pct = max(min(lead_pct, 100.0) - window.empty_pct - reserve_pct, 0.0)
         self.remaining_ah = left_pct * gauge.capacity_ah / 100.0
         self.usable_soc_pct = 100.0 * left_pct / max(window.width_pct - reserve_pct, left_pct) if left_pct else 0.0
-        self.time_to_empty_s = -36.0 * left_pct / pace.c_rate if pace.c_rate < 0.0 else None
+        self.time_to_empty_s = left_pct * pace.s_per_pct_drawn if pace.s_per_pct_drawn else None
         self.time_to_full_s = None
         if pace.c_rate > 0.0:
             self.time_to_full_s = pace.time_to_full_s(max(window.followed_pct(self._fused.top_pct) - lead_pct, 0.0))

@@ -51,7 +51,7 @@ class SavedState:
         if not (sound and isfinite(sigma_pct + cycles + net_ah) and (not self._owner or 0 < self._owner[1] < 1e9)):
             raise ValueError("the saved state holds figures that are not possible")
         self.habits = array("f", bytes(state[FIGURES_BYTES + _OWNER_BYTES : end]))
-        self.learned = bytes(state[end:])
+        self.learned, self.whole = bytes(state[end:]), state
 
     def is_of_cell(self, model: Model) -> bool:
         return not self._owner or is_same_cell(model, *self._owner[2:])

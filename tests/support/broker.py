@@ -4,8 +4,10 @@ import hashlib
 import json
 import socket
 import subprocess
+import threading
 import time
 from base64 import b64encode
+from contextlib import contextmanager, suppress
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
@@ -94,3 +96,27 @@ class Mosquitto:
             self._process.kill()
             self._process.communicate()
         self._process = self._outsider = None
+
+
+@contextmanager
+def impostor(port, answer):
+    """Something on the broker's port that gives each caller `answer`, and never reads."""
+    callers, stop = [], threading.Event()
+
+    def serve(listener):
+        while not stop.is_set():
+            with suppress(OSError):
+                callers.append(listener.accept()[0])
+                callers[-1].sendall(answer)
+
+    with socket.create_server(("127.0.0.1", port)) as listener:
+        listener.settimeout(0.05)
+        thread = threading.Thread(target=serve, args=(listener,))
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+            for caller in callers:
+                caller.close()

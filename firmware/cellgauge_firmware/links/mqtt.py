@@ -4,7 +4,7 @@ from micropython import const
 
 from cellgauge_firmware.reading import Reading
 from cellgauge_firmware.storage.records import Record
-from cellgauge_shared.home_assistant import KEEPALIVE_S, OFFLINE, ONLINE, Device, Energy, format_state
+from cellgauge_shared.home_assistant import KEEPALIVE_S, OFFLINE, ONLINE, Device, Energy, state_pieces
 from cellgauge_shared.methods.estimator import flag_names
 from cellgauge_shared.protocol import fault_names
 
@@ -32,26 +32,30 @@ _BAD_PASSWORD = const(-3)
 class Link:
     """A failure stays in `state` through the retries, until something else happens."""
 
-    stays_awake = True
-
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._settings = settings
         self._device = Device(settings["name"], settings["key"])
         record = Record("energy")
         self._energy = Energy(record.read_json(), record.write_json)
-        self._radio: Any = _start_radio()
+        self._radio: Any = _start_radio(settings)
         self.state = "connecting" if self._radio else "no radio"
         self._broker: Any = None
-        self._in_burst = False
+        self._in_burst = self._turn_owed = False
         self._discovery: Iterator[tuple[str, str]] | None = None
+        self._pieces: Iterator[str] | None = None  # of the state that is being written
+        self._payload = ""
         self._described: tuple[str | None, int] | None = None  # the model's name and the number of cells
         self._cells = self._faults = 0
-        self._join_at_s = self._connect_at_s = self._state_at_s = self._asked_s = 0
+        self._join_at_s = _JOIN_S
+        self._connect_at_s = self._state_at_s = self._asked_s = 0
 
     def send(self, reading: Reading) -> bool:
         self._reading = reading
         self._energy.count(reading.dt_s, reading.current_a, reading.voltage_v)
-        return self._radio is not None and self.resume()
+        if self._turn_owed:  # a program that polls seldom has left no time between samples
+            self.resume()
+        self._turn_owed = self._radio is not None  # not now, since the gauge's step has had this poll
+        return self._turn_owed
 
     def resume(self) -> bool:
         """One packet at most, so that samples are taken between. True, as from `send`, while there is more."""
@@ -64,11 +68,15 @@ class Link:
             self._hang_up("no broker", now_s)
         except MemoryError:
             self._hang_up("out of memory", now_s)
+        self._turn_owed = self._in_burst
         return self._in_burst
 
     def close(self) -> None:
-        self._energy.keep()
         self._hang_up("closed", 0)
+        try:
+            self._energy.keep()
+        except MemoryError:
+            pass  # after a crash, the inverter's link must still get its turn
 
     def _tend(self, now_s: int) -> bool:
         """Join, connect and listen. True if a burst is due, and may begin."""
@@ -85,15 +93,15 @@ class Link:
         return False
 
     def _join(self, status: int, now_s: int) -> None:
-        if status == _BAD_PASSWORD:
-            self._hang_up("Wi-Fi password refused", now_s)
-        elif status == _NO_ACCESS_POINT or self._broker:
+        if self._broker:
             self._hang_up("no access point", now_s)
-        elif now_s >= self._join_at_s > 0 and self.state == "connecting":
+        if status == _BAD_PASSWORD:
+            self.state = "Wi-Fi password refused"
+        elif status == _NO_ACCESS_POINT or (now_s >= self._join_at_s and self.state == "connecting"):
             self.state = "no access point"
         if now_s >= self._join_at_s:
             self._join_at_s = now_s + _JOIN_S
-            self._radio.connect(self._settings["wifi"], self._settings.get("wifi_password") or None)
+            _begin_joining(self._radio, self._settings)
 
     def _connect(self, now_s: int) -> None:
         settings, device = self._settings, self._device
@@ -117,9 +125,8 @@ class Link:
         if self.state != "connected":
             self.state, self._state_at_s = "connected", now_s
             room = broker.publish(device.availability_topic, ONLINE, True)
-        elif now_s >= self._state_at_s:
-            self._state_at_s = now_s + self._settings["interval_s"]
-            room = broker.publish(device.state_topic, format_state(_values(self._reading), self._cells, self._energy))
+        elif self._pieces or now_s >= self._state_at_s:
+            room = self._write_state(now_s)
         elif self._discovery:
             try:
                 topic, payload = next(self._discovery)
@@ -133,23 +140,38 @@ class Link:
             self._asked_s = now_s
         return bool(room)
 
+    def _write_state(self, now_s: int) -> bool:
+        if not self._pieces:
+            self._pieces, self._payload = state_pieces(_values(self._reading), self._cells, self._energy), ""
+        for piece in self._pieces:
+            self._payload += piece
+            return True
+        payload, self._pieces, self._payload = self._payload, None, ""
+        self._state_at_s = now_s + self._settings["interval_s"]
+        return bool(self._broker.publish(self._device.state_topic, payload))
+
     def _hang_up(self, state: str, now_s: int) -> None:
         if self._broker:
             self._broker.close()
-        self._broker = self._discovery = self._described = None
+        self._broker = self._discovery = self._pieces = self._described = None
         self.state, self._in_burst, self._connect_at_s = state, False, now_s + _RETRY_S
 
 
-def _start_radio() -> "Any":
+def _start_radio(settings: "dict[str, Any]") -> "Any":
     """None without one. This loads the chip's firmware, which is too slow to do once sampling has begun."""
     if not network:
         return None
     try:
         radio = network.WLAN(network.STA_IF)  # type: ignore[call-arg]
         radio.active(True)
+        _begin_joining(radio, settings)  # only this tells of a chip that did not start
     except (OSError, AttributeError):
         return None
-    return radio if radio.active() else None
+    return radio
+
+
+def _begin_joining(radio: "Any", settings: "dict[str, Any]") -> None:
+    radio.connect(settings["wifi"], settings.get("wifi_password") or None)
 
 
 def _values(reading: Reading) -> "dict[str, Any]":

@@ -30,6 +30,7 @@ class Screen:
         self._capacity_ah = model.capacity_ah
         self._lowest_v, self._highest_v = model.voltage_min_v, model.voltage_max_v + _ABOVE_LIMIT_V
         self._step_a = _STEP_C_RATE * model.capacity_ah
+        self._least_step_a = -self._step_a
         self.current_a = self.last_a = self.last_v = 0.0
         self._held, self._held_as = 0, 0.0
         self._votes = self._wrong_s = 0.0
@@ -45,10 +46,12 @@ class Screen:
             if flags:
                 return flags
         step_a = current_a - self.last_a
-        if (abs(step_a) > self._step_a or self._held) and self.last_v and self._is_unanswered(dt_s, step_a, voltage_v):
+        stepped = self._held or not self._least_step_a < step_a < self._step_a
+        if stepped and self.last_v and self._is_unanswered(dt_s, step_a, voltage_v):
             return BAD_SAMPLE
-        self.last_a, self.last_v, self._wrong_s = current_a, voltage_v, 0.0
-        self.miswired = self._reversed != 0
+        self.last_a, self.last_v = current_a, voltage_v
+        if stepped or self._wrong_s:
+            self.miswired, self._wrong_s = self._reversed != 0, 0.0
         return self._reversed
 
     def _check_voltage(self, dt_s: float, c_rate: float, voltage_v: float) -> int:
@@ -93,7 +96,7 @@ class Screen:
             if size > _UNANSWERED_C_RATE and dt_s:
                 self.current_a += self._held_as / dt_s
             self._held, self._held_as = 0, 0.0
-        elif dt_s:
+        elif dt_s and (self._votes < _MOST_VOTES or answer_v * step < 0.0):
             vote = clamp(answer_v / 0.03, -1.0, 1.0) * clamp(step / 0.3, -1.0, 1.0)
             votes = self._votes = clamp(self._votes + vote, -_MOST_VOTES, _MOST_VOTES)
             self._reversed = REVERSED_CURRENT if votes <= _REVERSED_VOTES else 0

@@ -23,3 +23,18 @@ def bracket(knots: "array[float]", value: float) -> "tuple[int, float]":
             high = middle
     below = knots[low]
     return low, (value - below) / (knots[high] - below)
+
+
+class Total:
+    """A compensated (Kahan) sum, which in float32 keeps the steps that are too small for the total to show."""
+
+    def __init__(self, value: float = 0.0) -> None:
+        self.value = value
+        self._excess = 0.0
+
+    def add(self, change: float) -> float:
+        before = self.value
+        change -= self._excess
+        after = self.value = before + change
+        self._excess = (after - before) - change
+        return after

@@ -1,114 +1,48 @@
-"""The SOC at which the voltage will reach its lower limit, under the load that this cell is used to."""
+"""The SOC at which the voltage will reach its lower limit. With no circuit to say more, that is 0."""
 
-from array import array
 from math import exp
 
-from cellgauge_shared.numeric import clamp
-from cellgauge_shared.numeric.kalman import Kalman, packed_count
-from cellgauge_shared.numeric.kernels import dot
+from cellgauge_shared.model import Model
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from cellgauge_shared.methods.fused.response import Response
-    from cellgauge_shared.model import Model
+    from array import array
 
-SAVED_COUNT = 8 + packed_count(3)
+SAVED_COUNT = 17
 
-_USUAL_C_RATE = -0.2
-# Habits change as charge is drawn, and not with time, so they hold through a rest.
-_MEAN_OVER_PCT = 40.0
-_PEAK_FADES_PCT = 10.0  # a peak counts if the like is to be expected in a discharge's last points
-_PEAK_OVER_PCT = 300.0
-_PEAK_SHARE = 0.5
 _TOUCH_V = 0.005
 _NEAR_LIMIT_SHARE = 0.15  # of the voltage range
-_SEEN_WITHIN = 0.5  # of that: a discharge that came so close shows where the cut-off is
 _OBSERVED_FADES_S = 900.0
-_RECHARGED_PCT = 15.0
-# The circuit misses the cut-off by a + b (its own answer) + c (the coldness): their sigmas, and their drift a cut-off.
-_MISS_SIGMAS = (4.0, 0.5, 5.0)
-_MISS_DRIFT = (0.5, 0.02, 0.2)
-_MISS_NOISE_PCT = 1.2
 
 
 class Cutoff:
-    """`pct` is the answer. C-rates are of the cell's present capacity. With no response, a cell runs down to 0 %."""
+    """`pct` is the answer. C-rates are of the cell's present capacity."""
 
-    def __init__(self, model: "Model", response: "Response | None") -> None:
-        self._response = response
+    def __init__(self, model: Model) -> None:
         self._voltage_min_v = model.voltage_min_v
         self.near_limit_v = model.voltage_min_v + _NEAR_LIMIT_SHARE * (model.voltage_max_v - model.voltage_min_v)
-        self.pct = self._expected_pct = self._modelled_pct = 0.0
+        self.pct = self._expected_pct = 0.0
         self._sooner_pct = 0.0  # than expected, by the measured voltage
-        self._peak_c_rate = self._mean_c_rate = _USUAL_C_RATE
-        self._recent_peak_c_rate = 0.0
-        self._known_pct = 1.0  # how much discharge the habits rest on
-        self._misses = Kalman(3)
-        for state, sigma in enumerate(_MISS_SIGMAS):
-            self._misses.reset(state, 0.0, sigma)
-        self._seen = (0.0, 0.0, 0.0, 1.0)  # the last cut-off: its SOC, the circuit's answer, coldness and headroom
-        if model.has("CUTS"):  # the model was pulled from a board
-            for habits in model.typed_arrays("CUTS", "f"):
-                self.unpack(habits, True)
+        self._recalled = bytes(4 * SAVED_COUNT)
 
     def note_load(self, span_s: float, mean_c_rate: float, peak_c_rate: float) -> None:
-        recent = self._recent_peak_c_rate = min(self._recent_peak_c_rate, peak_c_rate)
-        if mean_c_rate < 0.0:
-            drawn_pct = -mean_c_rate * span_s / 36.0
-            known_pct = self._known_pct = min(self._known_pct + drawn_pct, _PEAK_OVER_PCT)
-            self._mean_c_rate += (mean_c_rate - self._mean_c_rate) * min(
-                drawn_pct / min(known_pct, _MEAN_OVER_PCT), 1.0
-            )
-            self._peak_c_rate += (recent - self._peak_c_rate) * min(drawn_pct / known_pct, 1.0)
-            self._recent_peak_c_rate *= 1.0 - min(drawn_pct / _PEAK_FADES_PCT, 1.0)
         if self._sooner_pct:
             self._sooner_pct *= exp(-min(span_s / _OBSERVED_FADES_S, 30.0))
 
-    def close_in(self, voltage_v: float, soc_pct: float) -> None:
-        """The knee is where the circuit is least sure, so there what is left shrinks with the measured headroom."""
+    def close_in(self, voltage_v: float, soc_pct: float) -> float:
+        """The knee is where a circuit is least sure, so there what is left shrinks with the headroom, 1 to 0."""
         headroom = max(voltage_v - self._voltage_min_v - _TOUCH_V, 0.0) / (self.near_limit_v - self._voltage_min_v)
         self._sooner_pct = max(self._sooner_pct, (1.0 - headroom) * (soc_pct - self._expected_pct))
         self.pct = min(self._expected_pct + self._sooner_pct, 99.9)
-        if self._response and headroom < _SEEN_WITHIN:
-            self._seen = (soc_pct, self._modelled_pct, self._response.coldness, headroom)
+        return headroom
 
     def refresh(self, temperature_c: float, soc_pct: float) -> None:
-        response = self._response
-        if response:
-            if self._seen[3] < 1.0 and soc_pct > self._seen[0] + _RECHARGED_PCT:
-                self._learn()
-            response.set_temperature(temperature_c)
-            mean = self._mean_c_rate
-            response.set_steady_load(mean + _PEAK_SHARE * (self._peak_c_rate - mean), mean)
-            modelled_pct = self._modelled_pct = response.soc_at(self._voltage_min_v, self._modelled_pct)
-            base_pct, share, cold_pct = self._misses.mean
-            expected_pct = modelled_pct + base_pct + share * modelled_pct + cold_pct * response.coldness
-            self._expected_pct = clamp(expected_pct, response.circuit.knots_pct[0], 99.0)
         self.pct = min(self._expected_pct + self._sooner_pct, 99.9)
 
     def pack(self) -> bytes:
-        return bytes(
-            array("f", (self._peak_c_rate, self._mean_c_rate, self._known_pct, self._expected_pct) + self._seen)
-        ) + self._misses.pack(0)
+        return self._recalled
 
     def unpack(self, numbers: "array[float]", same_model: bool) -> None:
-        """What the circuit misses is not carried over to another circuit."""
-        if len(numbers) != SAVED_COUNT or not dot(numbers, numbers) < 1e8:
-            raise ValueError("the saved state holds figures that are not possible")
-        self._peak_c_rate, self._mean_c_rate = numbers[:2]
-        self.pct = self._expected_pct = self._modelled_pct = clamp(numbers[3], -100.0, 99.0)
-        self._known_pct, self._recent_peak_c_rate = max(numbers[2], 1.0), numbers[0]
+        """They are kept for a later return to a circuit."""
         if same_model:
-            self._seen = (numbers[4], numbers[5], numbers[6], numbers[7])
-            self._misses.unpack(0, numbers[8:])
-
-    def _learn(self) -> None:
-        """From the last approach to the limit, once the cell has been charged again."""
-        soc_pct, modelled_pct, coldness, headroom = self._seen
-        self._seen = (0.0, 0.0, 0.0, 1.0)
-        misses, row = self._misses, array("f", (1.0, modelled_pct, coldness))
-        for state, sigma in enumerate(_MISS_DRIFT):
-            misses.widen(state, min(sigma * sigma, max(_MISS_SIGMAS[state] ** 2 - misses.variance(state), 0.0)))
-        misses.project(row)
-        miss_pct = soc_pct - modelled_pct - dot(row, misses.mean)
-        misses.correct(miss_pct, (_MISS_NOISE_PCT * (1.0 + headroom)) ** 2 + (0.2 * miss_pct) ** 2)
+            self._recalled = bytes(numbers)

@@ -25,13 +25,14 @@ class Display:
 
     def follow(self, dt_s: float, c_rate: float, soc_pct: float, full: bool) -> float:
         shown_pct = soc_pct if self.shown_pct is None else self.shown_pct
+        # Most steps only follow the count, which needs no limit worked out.
+        if self._settling_s <= 0.0 and not full:
+            moved, allowed = 18.0 * (soc_pct - shown_pct), c_rate * dt_s
+            if (allowed < moved <= 0.0 and c_rate < -REST_C_RATE) or (0.0 <= moved < allowed and c_rate > REST_C_RATE):
+                self.shown_pct = soc_pct
+                return soc_pct
         # A charger that stops early leaves the cell a little short of 100 %, but as full as its owner can get it.
         gap_pct = (100.0 if full and c_rate <= REST_C_RATE else soc_pct) - shown_pct
-        # Most steps only follow the count, which needs no limit worked out.
-        if c_rate < -REST_C_RATE and c_rate * dt_s < 18.0 * gap_pct <= 0.0:
-            self._settling_s -= dt_s
-            self.shown_pct = soc_pct
-            return soc_pct
         limit_pct = (clamp(abs(gap_pct) / _CATCH_UP_S, *_CATCH_UP_PCT_PER_S) + abs(c_rate) / 18) * dt_s
         if self._settling_s > 0.0:
             self._settling_s -= dt_s

@@ -20,7 +20,7 @@ class Pace:
     """`c_rate` is the mean, of the cell's present capacity, or 0 where it cannot be told from the sensor's errors."""
 
     def __init__(self) -> None:
-        self.c_rate = 0.0
+        self.c_rate = self.s_per_pct_drawn = 0.0
         self.taper_s = 0.0  # the time constant of a charge at constant voltage
         self._mean = self._variance_s = self._over_s = 0.0
         self._unlike_s = self._unlike_charge = 0.0  # a spell in which the load has been far above, or below, the mean
@@ -47,6 +47,7 @@ class Pace:
             or self._over_s < _NEW_LOAD_S
         )
         self.c_rate = 0.0 if unsure else mean
+        self.s_per_pct_drawn = -36.0 / mean if self.c_rate < 0.0 else 0.0
 
     def time_to_full_s(self, missing_pct: float) -> float:
         """At constant current, then at constant voltage with the current falling exponentially to C/20."""

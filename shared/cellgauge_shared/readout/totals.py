@@ -1,21 +1,8 @@
 """The counts that grow over a cell's life."""
 
+from cellgauge_shared.numeric import Total
+
 _SLACK = 2e-4  # of a cycle: a sensor's noise moves the count back and forth by less
-
-
-class Total:
-    """A compensated (Kahan) sum, which in float32 keeps the steps that are too small for the total to show."""
-
-    def __init__(self, value: float = 0.0) -> None:
-        self.value = value
-        self._excess = 0.0
-
-    def add(self, change: float) -> float:
-        before = self.value
-        change -= self._excess
-        after = self.value = before + change
-        self._excess = (after - before) - change
-        return after
 
 
 class Totals:

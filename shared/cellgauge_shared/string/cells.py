@@ -131,7 +131,7 @@ class Cells:
         lead_v = self.lead_v(self._means_v, c_rate)
         model_v = response.voltage_v(soc_pct)
         # LFP's spike at full tells cells apart only while a charge drives them up it.
-        charge = self._fused.full_charge
+        charge = self._fused.tracker.full_charge
         climbing = c_rate > _CHARGING_C_RATE and lead_v - model_v + response.ocv_v(soc_pct) > charge.complete_v
         highest_pct = _SPIKE_PCT if charge.has_spike and not climbing else 1e3
         shared = (model_v, self._fused.sigma_pct, c_rate, unknown, _MISS_SHARE * (lead_v - model_v))

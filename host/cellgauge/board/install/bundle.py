@@ -1,17 +1,24 @@
 """The files that make a board a gauge. `flash`, `flash --uf2` and the emulator all install these."""
 
 import ast
+import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cache
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
+
+from platformdirs import user_cache_path
 
 from cellgauge.board.config.packages import FIRMWARE, SHARED, firmware_folder, package_folder
 from cellgauge.board.config.parts import CHIPS, LINKS
 from cellgauge.board.config.target import RP2040, Target
+from cellgauge.board.install import slim
 from cellgauge.board.install.compiler import compile_module
 from cellgauge.board.install.small import cut_down, usable_sources
+from cellgauge.ground.files import write_whole
+from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.methods import DEFAULT_METHOD, create_estimator
 from cellgauge_shared.model import Model
 
@@ -40,7 +47,8 @@ def build_bundle(model: Model, config: Mapping[str, Any], target: Target = RP204
     }
     modules += [f"{FIRMWARE}.sensors.{name}" for name in (*CHIPS, "low_power") if name in config]
     modules += [f"{FIRMWARE}.links.{name}" for name in LINKS if name in config]
-    for name, source in _needed(sources, [f"{FIRMWARE}.app", *modules]).items():
+    for name in _needed(sources, [f"{FIRMWARE}.app", *modules]):
+        source = _slim_sources()[name]
         if name.endswith("/__init__.py") and len(ast.parse(source).body) == 1:
             continue  # a docstring alone: MicroPython takes the bare folder for the package
         compiled = compile_module(source, name.rpartition("/")[2], target, line_numbers=not small)
@@ -58,6 +66,20 @@ def board_sources() -> Iterator[tuple[str, bytes]]:
         for path in sorted(folder.rglob("*.py")):
             if path != folder / MAIN_FILE:
                 yield path.relative_to(folder.parent).as_posix(), path.read_bytes()
+
+
+@cache
+def _slim_sources() -> dict[str, bytes]:
+    """Kept in the user's cache, since working it out takes a second."""
+    sources = dict(board_sources())
+    key = hashlib.sha256(repr((sources, Path(slim.__file__).read_bytes())).encode()).hexdigest()
+    cached = user_cache_path("cellgauge") / "mpy" / f"{key[:32]}.json"
+    with suppress(OSError, ValueError):
+        return {name: text.encode() for name, text in json.loads(cached.read_bytes()).items()}
+    slimmed = slim.slimmed(sources)
+    with suppress(CellgaugeError):  # a read-only home costs only time
+        write_whole(cached, json.dumps({name: source.decode() for name, source in slimmed.items()}))
+    return slimmed
 
 
 def _needed(sources: Mapping[str, bytes], modules: Iterable[str]) -> dict[str, bytes]:

@@ -11,11 +11,8 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from cellgauge.board.config.target import MPY_VERSION, RP2040, Target
-from cellgauge.board.install.constants import with_constants_marked
 from cellgauge.ground.files import write_whole
 from cellgauge_shared.errors import CellgaugeError
-
-_RECIPE = 2  # part of the cache's key: raise it when the same source is to be compiled differently
 
 
 def compile_module(source: bytes, name: str, target: Target = RP2040, *, line_numbers: bool = True) -> bytes | None:
@@ -29,7 +26,7 @@ def compile_module(source: bytes, name: str, target: Target = RP2040, *, line_nu
     cached = _cache_path(compiler, options, source)
     with suppress(OSError):
         return cached.read_bytes()
-    compiled = _run_compiler(compiler, options, with_constants_marked(source), name)
+    compiled = _run_compiler(compiler, options, source, name)
     if compiled is not None:
         with suppress(CellgaugeError):  # a read-only home costs only time
             write_whole(cached, compiled)
@@ -49,7 +46,7 @@ def _find_compiler() -> Path | None:
 
 def _cache_path(compiler: Path, options: list[str], source: bytes) -> Path:
     build = compiler.stat()
-    key = hashlib.sha256(repr((_RECIPE, build.st_size, build.st_mtime_ns, options, source)).encode()).hexdigest()
+    key = hashlib.sha256(repr((build.st_size, build.st_mtime_ns, options, source)).encode()).hexdigest()
     return user_cache_path("cellgauge") / "mpy" / f"{key[:32]}.mpy"
 
 

@@ -4,6 +4,7 @@ from cellgauge_shared.methods.fused.response import Response
 
 NEAR_LIMIT_V = 0.03
 AT_REST_C_RATE = 0.02
+FULL_SIGMA_PCT = 0.2
 
 _HOLD_S = 30.0
 _HOLD_BAND_V = 0.015
@@ -80,7 +81,6 @@ class FullCharge:
             return 0.0
         return None
 
-    @property
     def holding(self) -> bool:
         """A charger may be holding the voltage."""
         return self._held_v > 0.0 and self._peak_c_rate > 2 * AT_REST_C_RATE

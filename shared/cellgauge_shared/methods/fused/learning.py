@@ -20,6 +20,7 @@ from cellgauge_shared.numeric.kernels import add_scaled
 
 GAIN_LIMITS = (-0.35, 2.0)  # from 154 % of the model's capacity down to a third of it
 LARGEST_OFFSET = 0.2
+RELEASED_BYTES = 40
 
 # Nothing learned is for ever: the variance that a state regains in a second, and in a point of SOC moved.
 _GAIN_DRIFT = (1e-11, 1e-7)
@@ -147,13 +148,15 @@ class Learning:
             raise ValueError("what the gauge had learned is not plausible")
         if capacity_ratio is None:
             self._kalman.unpack(SOC, numbers)
+            count = STATE_COUNT - SOC
+            self._trusted = numbers[1:count] + numbers[2 * count :]  # the same, less the SOC's mean and row
         else:
             other = Kalman(STATE_COUNT)
             other.unpack(SOC, numbers)
             gain = (1.0 + other.mean[GAIN]) * capacity_ratio - 1.0
             self._kalman.reset(GAIN, gain, other.variance(GAIN) ** 0.5)
             self._kalman.reset(OFFSET, other.mean[OFFSET], other.variance(OFFSET) ** 0.5)
-        self.keep()
+            self.keep()
 
     def unpack_version_1(self, packed: bytes) -> float:
         """Returns the hysteresis. That state does not name its model, so the resistance is taken on trust."""

@@ -52,9 +52,9 @@ class Rivals:
         self._start, self._start_is_full = [(START, 0.0, _NO_JUMP_VARIANCE, log_weight)], full
 
     def move_gain(self, more: float) -> None:
-        self._lasting = [
-            (own, value + more * (own == GAIN), variance, odds) for own, value, variance, odds in self._lasting
-        ]
+        for at, (state, value, variance, log_weight) in enumerate(self._lasting):
+            if state == GAIN:
+                self._lasting[at] = (state, value + more, variance, log_weight)
 
     def settle_start(self, kalman: Kalman, for_good: bool = True) -> None:
         """Take the start's mixture into the filter itself."""

@@ -3,6 +3,7 @@
 from array import array
 from math import sqrt
 
+from cellgauge_shared.methods.counting import UNKNOWN_SIGMA_PCT
 from cellgauge_shared.methods.fused.circuit import (
     CHARGED_ERROR,
     ERROR,
@@ -15,6 +16,7 @@ from cellgauge_shared.methods.fused.circuit import (
     R4,
     REST_ERROR_V,
 )
+from cellgauge_shared.methods.fused.full_charge import FULL_SIGMA_PCT
 from cellgauge_shared.methods.fused.lags import VOLTAGE, Lags
 from cellgauge_shared.methods.fused.measurement import (
     BIAS_SCALE,
@@ -32,6 +34,8 @@ from cellgauge_shared.numeric.kernels import add_scaled, multiply
 FULL_ODDS = 0.25  # before the voltage is seen: many a gauge is first switched on after a charge
 BELIEF_ODDS = 30.0
 
+_DROPPED_ODDS = 0.05
+_VAGUE_SIGMA_PCT = 2.0  # a belief that is vaguer than this, and than the voltage, is of no use
 _NOISE_V = 0.005
 _LOAD_DOUBT = 0.15
 _LOWEST_PCT = -3.0
@@ -47,20 +51,56 @@ def _likelihood(miss_v: float, variance: float) -> float:
     return 1.0 / (cube * cube * sqrt(variance))
 
 
-class StartSearch:
+class Start:
+    """A sharp rival (the belief, else a full cell), its `odds`, and the jump from it to what the voltage alone says.
+
+    `rival_pct`, like the belief, is a distance from the count, which stood at `count_pct` in the block's middle.
+    """
+
+    def __init__(
+        self,
+        response: Response,
+        kalman: Kalman,
+        block: "array[float]",
+        lags: Lags,
+        count_pct: float,
+        belief: "tuple[float, float] | None",
+    ) -> None:
+        search = _Search(response, kalman, block, lags)
+        self.soc_pct, self.wide_pct = search.soc_pct, min(2 * sqrt(search.sigma_pct**2 + 1), UNKNOWN_SIGMA_PCT)
+        rival_pct, sigma_pct = (count_pct + belief[0], belief[1]) if belief else (0.0, 0.0)
+        odds = search.belief_odds(rival_pct, sigma_pct) if belief else 0.0
+        self.dropped = belief is not None and odds < _DROPPED_ODDS
+        vaguely_full = sigma_pct > 0.5 and rival_pct > 100.0 - 2 * sigma_pct and search.full_odds > 1.0
+        self.full = odds < _DROPPED_ODDS or vaguely_full or sigma_pct > max(search.sigma_pct, _VAGUE_SIGMA_PCT)
+        if self.full:
+            rival_pct, sigma_pct, odds = 100.0, FULL_SIGMA_PCT, search.full_odds
+        self.rival_pct, self.jump_pct = rival_pct - count_pct, search.soc_pct - rival_pct
+        self.odds, self._sigma_pct = odds, sigma_pct
+
+    def guess(self) -> "tuple[float, float]":
+        """The mean, as a distance from the count, and the variance of the two together."""
+        jumped, jump_pct = 1.0 / (1.0 + self.odds), self.jump_pct
+        spread = self.wide_pct * self.wide_pct + (1.0 - jumped) * jump_pct * jump_pct
+        return self.rival_pct + jumped * jump_pct, self._sigma_pct * self._sigma_pct + jumped * spread
+
+
+class _Search:
     """`soc_pct` and `sigma_pct` are the mean and spread over all SOC, and `full_odds` those that the cell is full."""
 
     def __init__(self, response: Response, kalman: Kalman, block: "array[float]", lags: Lags) -> None:
         self._knots_pct = response.circuit.knots_pct
         response.learned[HISTORY] = lags.past_c_rate
-        lags.started_at(100.0 if not lags.charging else 0.0)
-        apply_block(response, block, lags)
-        full_v = response.voltage_v(100.0)
         lags.started_at(50.0)
         apply_block(response, block, lags)
-        self._discharging = 0.0 if lags.charging else lags.load
         self._lead_pct = response.lead_pct
         self._expected_v, self._variances = _expect(response, kalman, block, lags)
+        if not lags.charging:  # a full cell cannot have been under load for long
+            response.learned[HISTORY] = 0.0
+            apply_block(response, block, lags)
+        full_v = response.voltage_v(100.0)
+        response.learned[HISTORY] = lags.past_c_rate
+        self._discharging = 0.0 if lags.charging else lags.load
         self._voltage_v = clamp(
             block[VOLTAGE], min(self._expected_v), max(self._expected_v) + sqrt(self._variances[-1])
         )
@@ -145,9 +185,14 @@ def _expect(
         multiply(part, part, part)
         add_scaled(variances, part, sigma * sigma)
 
-    doubt_v = response.values[R0] * block[R0]
+    doubt_v = circuit.values(50.0)[R0] * block[R0]
     common = _NOISE_V * _NOISE_V + kalman.variance(FAST) * doubt_v * doubt_v * response.wiring_doubt
     common += kalman.variance(WIRING) * block[R0] * block[R0] * response.wiring_doubt
+    if max(map(abs, learned[CURVE:])) + sqrt(kalman.variance(CURVE + 4)) < _NOISE_V:  # a trained curve: all but flat
+        ones = array("f", [1.0] * len(error))
+        add_scaled(expected_v, ones, response.outside_v + learned[CURVE + 4])
+        add_scaled(variances, ones, common)
+        return expected_v, variances
     curve_pct, state, high_pct = response.knots_pct, CURVE - 1, -1e3
     for at, knot_pct in enumerate(circuit.knots_pct):
         while knot_pct > high_pct and state + 2 < len(learned):
