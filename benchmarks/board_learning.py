@@ -14,16 +14,16 @@ from cellgauge.model.datasheet import new_model
 from cellgauge.scoring.readings import estimate
 from tests.support.particle_cell import NMC, ParticleCell
 
-_HEALTH = 0.85
+_HEALTH = 0.75
 _CYCLES = 3
 
 
 def main() -> int:
-    model, cell, resets = new_model("li-ion", NMC.cell.capacity_ah), ParticleCell(NMC, 75, 35, _HEALTH), []
-    cell.rest(30)
+    model, cell, resets = new_model("li-ion", NMC.cell.capacity_ah), ParticleCell(NMC, 100, 35, _HEALTH), []
+    cell.rest(60)
     for _ in range(_CYCLES):
-        resets.append(len(cell.discharge(6.0, 30).rest(180)))
-        cell.rest(20).charge(6.0, 65).rest(60)
+        resets.append(len(cell.discharge(4.0, 15).rest(280)))
+        cell.rest(20).charge(4.0, 85).rest(300)
     run, stock = cell.run(), load_board("pico-w")
     board = Board(stock.source, stock.config | {"samples_per_second": 2})
     replay = replay_emulated(model, run, board=board, resets_s=resets)
