@@ -3,7 +3,11 @@
 import sys
 
 TYPE_CHECKING = False
-if TYPE_CHECKING or "RP2040" not in getattr(sys.implementation, "_machine", ""):
+if TYPE_CHECKING:
+    from cellgauge_shared.numeric import kernels_plain as chosen
+elif sys.implementation.name == "cpython":
+    from cellgauge_shared.numeric import kernels_numpy as chosen
+elif "RP2040" not in getattr(sys.implementation, "_machine", ""):
     from cellgauge_shared.numeric import kernels_plain as chosen
 else:
     try:

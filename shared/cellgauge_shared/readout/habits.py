@@ -17,13 +17,13 @@ _USUAL_C_RATE = -0.2
 # Habits change as charge is drawn, and not with time, so they hold through a rest.
 _MEAN_OVER_PCT = 40.0
 _PEAK_FADES_PCT = 10.0  # a peak counts if the like is to be expected in a discharge's last points
-_PEAK_OVER_PCT = 300.0
-_PEAK_SHARE = 0.5
+_PEAK_OVER_PCT = 600.0
+_PEAK_SHARE = 0.3  # of its height above the mean: what a cut-off adds to that is learned
 _SEEN_WITHIN = 0.5  # of the headroom: a discharge that came so close shows where the cut-off is
 _RECHARGED_PCT = 15.0
 # The circuit misses the cut-off by a + b (its own answer) + c (the coldness): their sigmas, and their drift a cut-off.
-_MISS_SIGMAS = (4.0, 0.5, 5.0)
-_MISS_DRIFT = (0.5, 0.02, 0.2)
+_MISS_SIGMAS = (7.0, 0.5, 5.0)
+_MISS_DRIFT = (0.4, 0.02, 0.2)
 _MISS_NOISE_PCT = 1.2
 
 

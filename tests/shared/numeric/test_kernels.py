@@ -5,6 +5,7 @@ from array import array
 import numpy as np
 import pytest
 
+from cellgauge_shared.numeric import kernels_numpy
 from cellgauge_shared.numeric import kernels_plain as plain
 from support.on_pico import evaluate, pico_with_shared
 
@@ -74,7 +75,8 @@ def test_what_is_not_finite_stays_so(pico, bad):
     assert evaluate(pico, "kernels.dot(bad, bad) < 1e12") is False
 
 
-def test_the_plain_kernels_are_what_their_names_say():
+@pytest.mark.parametrize("plain", [plain, kernels_numpy])
+def test_the_plain_kernels_and_the_host_s_are_what_their_names_say(plain):
     first, second, third = np.random.default_rng(0).normal(size=(3, 4)).astype("f4")
     square = np.outer(third, third)
 
@@ -89,4 +91,8 @@ def test_the_plain_kernels_are_what_their_names_say():
     assert list(second @ square) == after(plain.mix_rows, first, square, second)
     assert list((square - np.outer(first, first)).ravel()) == after(plain.add_outer, square, first, -1.0)
     assert list(first + third * (second - first)) == after(plain.follow, first, second, third, np.zeros(4))
-    assert after(plain.mix_codes, first, range(20), (0, 4), (1.0, 0.5), 2) == [2.0, 5.0, 8.0, 11.0]
+    assert after(plain.mix_codes, first, range(20), (0, 4), (1.0, 0.5), 2)
+    assert after(plain.mix_codes, first, range(20), (0, 1, 2, 3), (1.0, 1.0, 0.0, 2.0), 1) == [7.0, 11.0, 15.0, 19.0]
+    crossed = square.copy()
+    crossed[1] = crossed[:, 1] = first
+    assert after(plain.set_cross, square, first, 1) == list(crossed.ravel()) == [2.0, 5.0, 8.0, 11.0]

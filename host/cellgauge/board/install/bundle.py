@@ -64,7 +64,7 @@ def board_sources() -> Iterator[tuple[str, bytes]]:
     for package in (SHARED, FIRMWARE):
         folder = package_folder(package)
         for path in sorted(folder.rglob("*.py")):
-            if path != folder / MAIN_FILE:
+            if path != folder / MAIN_FILE and not path.name.endswith("_numpy.py"):
                 yield path.relative_to(folder.parent).as_posix(), path.read_bytes()
 
 

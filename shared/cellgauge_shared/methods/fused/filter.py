@@ -22,7 +22,8 @@ BLOCK_S = 20.0
 _SHORT_BLOCK_S = 5.0  # after a start, or a surprise
 _LONG_BLOCK_S = 60.0  # for a trained model that is sure of itself, away from the curve's ends
 _EARLY_S = 45.0
-_SETTLED_S = 300.0
+_SETTLED_S = 600.0
+_SETTLED_LEARNED_PCT = 90.0
 _GLIMPSE_S = 180.0
 _DOUBTED_SIGMA_PCT = 10.0
 _UNLEARNED_SIGMA = 0.08  # of the capacity
@@ -204,7 +205,7 @@ class Fused(Estimator):
         if lags.age_s < _EARLY_S or tracker.lost_s:
             self._block_due_s = _SHORT_BLOCK_S if lags.age_s < _EARLY_S else BLOCK_S / 2
         else:
-            settled = lags.age_s > _SETTLED_S and 12.0 < self.soc_pct < 95.0
+            settled = lags.age_s > _SETTLED_S and self.learned_pct > _SETTLED_LEARNED_PCT and 12.0 < self.soc_pct < 95.0
             self._block_due_s = self._long_block_s if settled else BLOCK_S
         if not variance < 4 * UNKNOWN_SIGMA_PCT * UNKNOWN_SIGMA_PCT:
             self._search_again()
