@@ -28,6 +28,8 @@ benchmark: .venv/.installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.power_cuts
 	$(BIN)/python -m benchmarks.board_learning
+	$(BIN)/python -m benchmarks.ten_years
+	$(BIN)/python -m benchmarks.balancing
 
 .venv/.created:
 	@"$(PYTHON)" $(NEW_ENOUGH) 2>/dev/null || { echo "cellgauge needs Python 3.11 or later; install it, or set PYTHON" >&2; exit 1; }

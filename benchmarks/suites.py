@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -95,3 +95,8 @@ SUITES = {
         initial_soc_pct={"_S3": 0, "": 100},
     ),
 }
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
+    lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
+    return "".join("| " + " | ".join(c if isinstance(c, str) else f"{c:.2f}" for c in line) + " |\n" for line in lines)

@@ -1,4 +1,4 @@
-"""Every table of docs/accuracy.md, as Markdown: python -m benchmarks.accuracy [calce] [panasonic] [lfp]"""
+"""Trained models on held-out runs, as Markdown: python -m benchmarks.accuracy [SUITE...] [--ingredients]"""
 
 import os
 
@@ -14,24 +14,19 @@ import numpy as np
 
 from benchmarks.accuracy.cases import SCENARIOS, drive_cycle, scores, whole_logs
 from benchmarks.accuracy.ingredients import NO_ANCHOR, OMISSIONS, without
-from benchmarks.suites import SUITES
+from benchmarks.suites import SUITES, table
 from cellgauge.cell.cellfile import load_cell
 from cellgauge.fit.fitter import Training
 from cellgauge.fit.fused.circuit import fit_circuit
-from cellgauge.fit.training import train_on
 from cellgauge.ground.messages import say
 from cellgauge.ground.records import Run
 from cellgauge.model.curves import predicted_voltage_v
+from cellgauge.model.modelfile import load_model
 from cellgauge.scoring.evaluation import Score, mean_score
 from cellgauge_shared.methods import available_methods
 from cellgauge_shared.model import Model
 
 _INGREDIENT_SCENARIOS = ("start", "wake", "offset", "aged", "wiring")
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
-    lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
-    return "".join("| " + " | ".join(c if isinstance(c, str) else f"{c:.2f}" for c in line) + " |\n" for line in lines)
 
 
 def mean_rmse(found: Iterable[dict[str, Score]], method: str = "fused") -> float:
@@ -78,26 +73,25 @@ def ingredients_table(training: Training, runs: Sequence[Run], logs: Sequence[Ru
     return text
 
 
-def measure(name: str) -> tuple[str, str]:
-    """One suite's table of methods, and its table of ingredients."""
+def measure(name: str, ingredients: bool) -> str:
+    """One suite's table of methods, with its ready-made model, or its table of ingredients."""
     suite = SUITES[name]
+    logs = whole_logs(suite)
+    runs, heading = [drive_cycle(log) for log in logs], f"### {suite.cell.name}\n\n"
+    if not ingredients:
+        chambers_c = [suite.chamber_c(log) for log in suite.test_logs()]
+        return heading + methods_table(load_model(suite.model_name), runs, chambers_c)
     with tempfile.TemporaryDirectory() as folder:
         cell, training_runs = load_cell(suite.write_cell_file(Path(folder)))
-    training, logs = Training(cell, tuple(training_runs)), whole_logs(suite)
-    runs = [drive_cycle(log) for log in logs]
-    say(f"{cell.name}: every method")
-    methods = methods_table(train_on(training), runs, [suite.chamber_c(log) for log in suite.test_logs()])
-    heading = f"### {cell.name}\n\n"
-    return heading + methods, heading + ingredients_table(training, runs, logs)
+    return heading + ingredients_table(Training(cell, tuple(training_runs)), runs, logs)
 
 
 def main() -> None:
-    names = sys.argv[1:] or list(SUITES)
+    names = [word for word in sys.argv[1:] if word != "--ingredients"] or list(SUITES)
     if not set(names) <= set(SUITES):
         raise SystemExit(f"choose from: {', '.join(SUITES)}")
     with ProcessPoolExecutor(2) as pool:
-        methods, ingredients = zip(*pool.map(measure, names), strict=True)
-    print("\n".join(methods + ingredients), end="")
+        print("\n".join(pool.map(measure, names, ["--ingredients" in sys.argv] * len(names))), end="")
 
 
 if __name__ == "__main__":

@@ -53,14 +53,16 @@ def test_nothing_is_known_to_be_too_much_on_an_lfp_plateau():
     assert pack.cell_excess_ah == [0] * 4
 
 
-@pytest.mark.parametrize("cell", [1, 2])
-def test_what_is_bled_is_counted(running, cell):
-    pack, cells, _ = running
+@pytest.mark.parametrize("cell", [0, 2])
+def test_what_is_bled_is_counted_where_the_voltage_would_not_show_it(cell):
+    pack, volts = Pack(new_model("lfp", 2.0), 4, initial_soc_pct=50), [3.29] * 4
+    for _ in range(30):
+        pack.step(20.0, 0.0, volts, 25.0)
     before = np.array(pack.cell_soc_pct)
-    pack.bled(cell, 0.1)
-    cells.cells[cell].soc_pct -= 5
-    flow(pack, cells, 2, 0.0)
-    assert before - pack.cell_soc_pct == pytest.approx(5 * (np.arange(4) == cell), abs=0.4)
+    for _ in range(5):
+        pack.bled(cell, 0.01)
+        pack.step(20.0, 0.0, volts, 25.0)
+    assert before - pack.cell_soc_pct == pytest.approx(2.5 * (np.arange(4) == cell), abs=0.4)
 
 
 @pytest.mark.parametrize("bad_v", [math.nan, 0.0, 8.0])

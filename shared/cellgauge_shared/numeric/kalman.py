@@ -60,11 +60,19 @@ class Kalman:
         add_scaled(self.mean, links, pull)
         add_outer(self.covariance, links, -shrink)
 
-    def pack(self, first: int) -> bytes:
-        """The means and the upper triangle of the covariance, from state `first` on."""
-        size = self.size
-        rows = [bytes(self.covariance[state * (size + 1) : (state + 1) * size]) for state in range(first, size)]
-        return bytes(self.mean[first:]) + b"".join(rows)
+    def pack(self, first: int, shift: "tuple[array[float], float, float] | None" = None) -> bytes:
+        """The means and the upper triangle of the covariance from state `first` on, as `shift` would leave them.
+
+        A row at a time, since a board may have no room for a second matrix.
+        """
+        size, parts = self.size, [self.mean[first:]]
+        for state in range(first, size):
+            parts.append(self.covariance[state * (size + 1) : (state + 1) * size])
+            if shift:
+                add_scaled(parts[-1], shift[0][state:], -shift[2] * shift[0][state])
+        if shift:
+            add_scaled(parts[0], shift[0][first:], shift[1])
+        return b"".join([bytes(part) for part in parts])
 
     def unpack(self, first: int, numbers: "array[float]") -> None:
         """Take back what `pack` gave. The states before `first` lose their links to those."""

@@ -19,7 +19,8 @@ def dot(first: "array[float]", second: "array[float]") -> float:
 
 
 def add_scaled(target: "array[float]", source: "array[float]", factor: float) -> None:
-    target[:] = array("f", [own + factor * other for own, other in zip(target, source)])
+    own = _view(target)
+    own += factor * _view(source)[: len(own)]
 
 
 def multiply(target: "array[float]", first: "array[float]", second: "array[float]") -> None:

@@ -9,6 +9,7 @@ _SETTLING_PCT_PER_S = 0.25
 _CATCH_UP_S = 300.0
 _CATCH_UP_PCT_PER_S = (0.005, 0.1)
 _REST_BAND_PCT = 1.0
+_FLOAT_C_RATE = 0.02  # a full cell that seems to give less than this is being floated
 _FOUND_ELSEWHERE_PCT = 2.0
 
 
@@ -39,7 +40,7 @@ class Display:
             limit_pct = max(limit_pct, _SETTLING_PCT_PER_S * dt_s)
         elif c_rate > REST_C_RATE:
             gap_pct = max(gap_pct, 0.0)
-        elif c_rate < -REST_C_RATE:
+        elif c_rate < (-_FLOAT_C_RATE if full else -REST_C_RATE):
             gap_pct = min(gap_pct, 0.0)
         elif not full:  # a resting cell's figure holds still unless it is plainly wrong
             gap_pct -= clamp(gap_pct, -_REST_BAND_PCT, _REST_BAND_PCT)

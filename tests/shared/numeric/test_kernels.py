@@ -83,16 +83,19 @@ def test_the_plain_kernels_and_the_host_s_are_what_their_names_say(plain):
     def after(kernel, target, *rest):
         target = array("f", target.ravel())
         kernel(target, *(array("f", each.ravel()) if isinstance(each, np.ndarray) else each for each in rest))
-        return pytest.approx(list(target), abs=1e-4)
+        return target
 
-    assert plain.dot(first, second) == pytest.approx(first @ second, abs=1e-6)
-    assert list(first + 2 * second) == after(plain.add_scaled, first, second, 2.0)
-    assert list(second * third) == after(plain.multiply, first, second, third)
-    assert list(second @ square) == after(plain.mix_rows, first, square, second)
-    assert list((square - np.outer(first, first)).ravel()) == after(plain.add_outer, square, first, -1.0)
-    assert list(first + third * (second - first)) == after(plain.follow, first, second, third, np.zeros(4))
-    assert after(plain.mix_codes, first, range(20), (0, 4), (1.0, 0.5), 2)
-    assert after(plain.mix_codes, first, range(20), (0, 1, 2, 3), (1.0, 1.0, 0.0, 2.0), 1) == [7.0, 11.0, 15.0, 19.0]
     crossed = square.copy()
     crossed[1] = crossed[:, 1] = first
-    assert after(plain.set_cross, square, first, 1) == list(crossed.ravel()) == [2.0, 5.0, 8.0, 11.0]
+    for found, expected in (
+        (plain.dot(first, second), first @ second),
+        (after(plain.add_scaled, first, second, 2.0), first + 2 * second),
+        (after(plain.multiply, first, second, third), second * third),
+        (after(plain.mix_rows, first, square, second), second @ square),
+        (after(plain.add_outer, square, first, -1.0), (square - np.outer(first, first)).ravel()),
+        (after(plain.follow, first, second, third, np.zeros(4)), first + third * (second - first)),
+        (after(plain.mix_codes, first, range(20), (0, 4), (1.0, 0.5), 2), [2, 5, 8, 11]),
+        (after(plain.mix_codes, first, range(20), (0, 1, 2, 3), (1.0, 1.0, 0.0, 2.0), 1), [7, 11, 15, 19]),
+        (after(plain.set_cross, square, first, 1), crossed.ravel()),
+    ):
+        np.testing.assert_allclose(found, expected, atol=1e-5)

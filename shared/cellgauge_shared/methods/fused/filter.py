@@ -115,9 +115,9 @@ class Fused(Estimator):
     def learned(self) -> bytes:
         # A glimpse cannot tell the cell's nature from what befell it unseen, and teaches nothing that lasts.
         lags = self._lags
-        glimpsed = lags is not None and lags.age_s < _GLIMPSE_S and self.starts <= 2
-        sigma_pct = self.sigma_pct / self._sigma_scale if glimpsed or self._phase != _TRACKING else None
-        return self.tracker.pack(lags.hysteresis if lags else self._hysteresis or 0.0, glimpsed, sigma_pct)
+        glimpsed = lags is None or (lags.age_s < _GLIMPSE_S and self.starts <= 2)
+        hysteresis = lags.hysteresis if lags else self._hysteresis or 0.0
+        return self.tracker.pack(hysteresis, glimpsed, self.sigma_pct / self._sigma_scale)
 
     def recall(self, learned: bytes, capacity_ratio: "float | None" = None) -> None:
         self._hysteresis, self._resumed = self.tracker.unpack(learned, capacity_ratio)

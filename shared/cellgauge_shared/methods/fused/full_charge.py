@@ -59,7 +59,8 @@ class FullCharge:
             if c_rate > _LEAST_C_RATE:
                 self._ended_v = voltage_v
             if voltage_v > self.complete_v:
-                remaining_pct = max(c_rate * self._response.steady_resistance(97.0) / self._slope, 0.05)
+                short_v = 0.0 if self.has_spike else c_rate * self._response.steady_resistance(97.0)
+                remaining_pct = max(short_v / self._slope, 0.05)
                 if remaining_pct < _MOST_REMAINING_PCT:
                     complete = remaining_pct < _COMPLETE_WITHIN_PCT
                     self.restart(True, 100.0 if complete else 100.0 - remaining_pct)

@@ -133,14 +133,11 @@ class Learning:
         self._kalman.unpack(GAIN, self._trusted)
         self.interrupt()
 
-    def copy(self, trusted_only: bool) -> Kalman:
-        """Of the filter, or of the last lesson kept."""
-        copy = Kalman(STATE_COUNT)
-        if trusted_only:
-            copy.unpack(GAIN, self._trusted)
-        else:
-            copy.mean[:], copy.covariance[:] = self._kalman.mean, self._kalman.covariance
-        return copy
+    def pack_kept(self, soc_sigma_pct: float) -> bytes:
+        """The last lesson kept, as `Kalman.pack` gives the states from SOC on, with the SOC tied to none of them."""
+        count = STATE_COUNT - GAIN
+        soc_row = array("f", [soc_sigma_pct * soc_sigma_pct] + [0.0] * count)
+        return bytes(4) + bytes(self._trusted[:count]) + bytes(soc_row) + bytes(self._trusted[count:])
 
     def unpack(self, numbers: "array[float]", capacity_ratio: "float | None") -> None:
         """With the ratio of this model's capacity to that of another which saved them, take only gain and offset."""
@@ -151,11 +148,9 @@ class Learning:
             count = STATE_COUNT - SOC
             self._trusted = numbers[1:count] + numbers[2 * count :]  # the same, less the SOC's mean and row
         else:
-            other = Kalman(STATE_COUNT)
-            other.unpack(SOC, numbers)
-            gain = (1.0 + other.mean[GAIN]) * capacity_ratio - 1.0
-            self._kalman.reset(GAIN, gain, other.variance(GAIN) ** 0.5)
-            self._kalman.reset(OFFSET, other.mean[OFFSET], other.variance(OFFSET) ** 0.5)
+            count = STATE_COUNT - SOC  # GAIN and OFFSET follow SOC, in the means and in the triangle's rows
+            self._kalman.reset(GAIN, (1.0 + numbers[1]) * capacity_ratio - 1.0, numbers[2 * count] ** 0.5)
+            self._kalman.reset(OFFSET, numbers[2], numbers[3 * count - 1] ** 0.5)
             self.keep()
 
     def unpack_version_1(self, packed: bytes) -> float:

@@ -14,7 +14,7 @@ TRAINED_SIGMAS = (0.1, 0.04, 0.2, 0.02, 0.02, 0.01, 0.03, 0.1, 0.01)  # of the s
 TRAINED_CURVE_V = 0.0005
 VOLTAGE_SENSOR_V = 0.001
 # For GAIN, OFFSET, FAST and WIRING: the mean and sigma of the rival "it is as the model says", and its odds.
-TRAINED_RIVALS = (0.0, 0.005, 2.3, 0.0, 0.001, 1.5, 0.0, 0.03, 8.0, 0.0, 0.001, 10.0)
+TRAINED_RIVALS = (0.0, 0.005, 2.3, 0.0, 0.001, 1.5, 0.0, 0.03, 4.0, 0.0, 0.001, 10.0)
 
 
 class Prior:

@@ -56,13 +56,19 @@ class Rivals:
             if state == GAIN:
                 self._lasting[at] = (state, value + more, variance, log_weight)
 
-    def settle_start(self, kalman: Kalman, for_good: bool = True) -> None:
-        """Take the start's mixture into the filter itself."""
-        for rival in self._start:
-            links = kalman.links(START)
-            kalman.shift(links, *self._mix(rival, kalman.mean[START], links[START]))
-        if for_good:
-            self._start = []
+    def start_shift(self, kalman: Kalman) -> "tuple[array[float], float, float] | None":
+        """The arguments of `Kalman.shift` that take the start's mixture into the filter itself."""
+        if not self._start:
+            return None
+        links = kalman.links(START)
+        pull, shrink = self._mix(self._start[0], kalman.mean[START], links[START])
+        return links, pull, shrink
+
+    def settle_start(self, kalman: Kalman) -> None:
+        shift = self.start_shift(kalman)
+        if shift:
+            kalman.shift(*shift)
+        self._start = []
 
     def weigh(self, kalman: Kalman, mean: "array[float]") -> None:
         """Fill `mean`: one rival at a time, each mixture of two replaced by a Gaussian of its mean and covariance."""

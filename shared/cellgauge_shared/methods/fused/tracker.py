@@ -153,15 +153,12 @@ class Tracker:
         self.rivals.move_gain(more_gain)
         self.weigh()
 
-    def pack(self, hysteresis: float, kept_only: bool, sigma_pct: "float | None") -> bytes:
-        """All that is learned, or the last lesson kept. With `sigma_pct`, the SOC is tied to none of it."""
-        doubted, charge = self.learning.doubted, self.full_charge
-        kalman = self.learning.copy(doubted or kept_only)
-        if doubted or sigma_pct:
-            kalman.reset(SOC, 0.0, sigma_pct or 10.0)
-        else:
-            self.rivals.settle_start(kalman, for_good=False)
-        return bytes(array("f", (hysteresis, charge.charger_v, charge.top_pct))) + kalman.pack(SOC)
+    def pack(self, hysteresis: float, kept_only: bool, sigma_pct: float) -> bytes:
+        """All that is learned, or only the last lesson kept, with a SOC of that sigma."""
+        head = bytes(array("f", (hysteresis, self.full_charge.charger_v, self.full_charge.top_pct)))
+        if kept_only or self.learning.doubted:
+            return head + self.learning.pack_kept(sigma_pct)
+        return head + self.kalman.pack(SOC, self.rivals.start_shift(self.kalman))
 
     def unpack(self, packed: bytes, capacity_ratio: "float | None") -> "tuple[float, bool]":
         """Returns the hysteresis, and whether the SOC's covariance came back too."""
