@@ -1,7 +1,7 @@
-"""A data-sheet gauge through ten simulated years of fade, seasons and partial cycles: python -m benchmarks.ten_years
+"""A gauge through ten simulated years of fade, seasons and partial cycles: python -m benchmarks.ten_years
 
 The cell's equations are not the gauge's. Every sample is a float32, the filter's mean and covariance are float32 as on
-a board, and the gauge is saved and restored each month. Exits 1 if a target is missed.
+a board, and the gauge is saved and restored every tenth cycle. Exits 1 if a target is missed.
 """
 
 import math
@@ -12,7 +12,11 @@ from array import array
 import numpy as np
 
 from benchmarks.speed.figure import Figure
-from cellgauge import Gauge, new_model
+from cellgauge import Gauge, Model, new_model
+from cellgauge.fit.fitter import Training
+from cellgauge.fit.fused import sigma
+from cellgauge.ground.records import Cell, Run
+from cellgauge.model.modelfile import build_model
 from cellgauge_hil.bench import particle
 
 _DAYS = 3652
@@ -25,10 +29,10 @@ _CHEMISTRIES = {"li-ion": (particle.NMC, 3.0, 4.2), "lfp": (particle.LFP, 2.5, 3
 
 
 class _Life:
-    def __init__(self, chemistry: str) -> None:
+    def __init__(self, chemistry: str, model: Model) -> None:
         material, self._lowest_v, self._highest_v = _CHEMISTRIES[chemistry]
         self.cell = particle.Particle(material, _LABEL_AH, 60.0)
-        self._model = new_model(chemistry, _LABEL_AH, self._lowest_v, self._highest_v)
+        self._model = model
         self.gauge, self._luck, self.time_s = Gauge(self._model), random.Random(1), 0.0
         self.errors_pct: list[float] = []
         self.finite = True
@@ -73,24 +77,42 @@ class _Life:
         self.finite &= math.isfinite(gauge.soc_pct + gauge.sigma_pct + gauge.health_pct + gauge.remaining_ah)
 
 
-def measure(chemistry: str) -> list[Figure]:
-    life, health_errors, cycles = _Life(chemistry), [], 0
+def _trained(chemistry: str) -> Model:
+    """On a drive and a charge of the new cell at three temperatures."""
+    material, lowest_v, highest_v = _CHEMISTRIES[chemistry]
+    luck, runs = random.Random(2), []
+    for celsius in (0.0, 18.0, 36.0):
+        cell = particle.Particle(material, _LABEL_AH, 100.0, celsius)
+        rows = [(0.0, 0.0, cell.voltage_v, celsius, 100.0)]
+        while cell.voltage_v > lowest_v:
+            current_a = -luck.choice((0.0, 0.2, 0.6, 1.5))
+            for _ in range(luck.randint(3, 30)):
+                if cell.voltage_v > lowest_v:
+                    rows.append((10.0, current_a, cell.advance(10.0, current_a), celsius, cell.soc_pct))
+        while cell.voltage_v < highest_v:
+            rows.append((30.0, 0.4, cell.advance(30.0, 0.4), celsius, cell.soc_pct))
+        dt_s, *columns = np.array(rows).T
+        runs.append(Run("simulated", "drive", np.cumsum(dt_s), dt_s, *columns))
+    ratings = Cell(chemistry, _LABEL_AH, lowest_v, highest_v)
+    return build_model(ratings, sigma.fit(Training(ratings, tuple(runs)), {}).sections)
+
+
+def measure(chemistry: str, origin: str) -> list[Figure]:
+    model = (
+        _trained(chemistry) if origin == "trained" else new_model(chemistry, _LABEL_AH, *_CHEMISTRIES[chemistry][1:])
+    )
+    life, errors, cycles = _Life(chemistry, model), [], 0
     while life.time_s < _DAYS * 86400:
         life.cycle()
         cycles += 1
         if cycles % 10 == 0:
             life.restart()
-        health_errors.append(life.gauge.health_pct - 100 * life.cell.capacity_ah / _LABEL_AH)
+        errors.append(abs(life.gauge.health_pct - 100 * life.cell.capacity_ah / _LABEL_AH))
     finite = life.finite and np.isfinite(life.gauge.estimators[0].kalman.covariance).all()
+    name = f"{chemistry}, {origin}: health's error at the end"
     return [
-        Figure(
-            f"{chemistry}: health's error at the end",
-            abs(health_errors[-1]),
-            "points",
-            at_most=3,
-            note=f"{cycles} cycles",
-        ),
-        Figure("  its largest after the first year", np.abs(health_errors[cycles // 10 :]).max(), "points"),
+        Figure(name, errors[-1], "points", at_most=3, note=f"{cycles} cycles"),
+        Figure("  its largest after the first year", max(errors[cycles // 10 :]), "points"),
         Figure("  RMS error of the SOC", np.sqrt(np.mean(np.square(life.errors_pct))), "points"),
         Figure("  figures that were not finite", float(not finite), "", at_most=0),
     ]
@@ -98,8 +120,8 @@ def measure(chemistry: str) -> list[Figure]:
 
 def main() -> int:
     missed = False
-    for chemistry in sys.argv[1:] or _CHEMISTRIES:
-        figures = measure(chemistry)
+    for chemistry, origin in (("li-ion", "trained"), ("li-ion", "data sheet"), ("lfp", "data sheet")):
+        figures = measure(chemistry, origin)
         print(*figures, sep="\n", flush=True)
         missed |= any(figure.missed for figure in figures)
     return int(missed)

@@ -8,6 +8,12 @@ from unittest.mock import patch
 
 import numpy as np
 
+from cellgauge.fit.fitter import Training
+from cellgauge.fit.fused.circuit import Candidate, CircuitFit, fit_circuit
+from cellgauge.fit.fused.sigma import finish
+from cellgauge.model.circuit_tables import Shape
+from cellgauge.model.modelfile import build_model
+from cellgauge_shared.methods.fused.circuit import ERROR
 from cellgauge_shared.methods.fused.prior import TRAINED_RIVALS, TRAINED_SIGMAS
 from cellgauge_shared.methods.fused.states import FAST, GAIN, OFFSET, WIRING
 from cellgauge_shared.model import Model

@@ -6,10 +6,13 @@ from array import array
 from cellgauge_shared.methods.fused.circuit import R0, R1, R2
 from cellgauge_shared.methods.fused.prior import Prior, is_plausible
 from cellgauge_shared.methods.fused.states import (
+    CURVE,
+    DIFFUSION,
     FAST,
     GAIN,
     MIDDLE,
     OFFSET,
+    SLOW,
     SOC,
     STATE_COUNT,
     WIRING,
@@ -23,16 +26,19 @@ LARGEST_OFFSET = 0.2
 RELEASED_BYTES = 40
 
 # Nothing learned is for ever: the variance that a state regains in a second, and in a point of SOC moved.
-_GAIN_DRIFT = (1e-11, 1e-7)
+_GAIN_DRIFT = (1e-11, 2e-7)
 _OFFSET_DRIFT = 1e-12
 _FAST_DRIFT = (1e-9, 1e-6)
 _PRIOR_REGAINED_PER_PCT = 3e-5  # the share of its prior variance that each other state regains
+_CURVE_REGAINED_PER_PCT = 5e-7  # far less, or the curve would explain away a fading capacity
+_FOOT_RETURNS_PER_PCT = 2e-4
 _AGE_EVERY_S = 1800.0  # one block's worth would be lost to rounding
 _AGE_EVERY_PCT = 10.0
 _SURPRISE_SIGMA = 0.05
 _SURPRISE_WIRING = 0.02
 _OFFSET_HINT = 0.25
 _LEAST_HINT = 0.002
+_LEAST_CHANGE = -0.9
 _LEAST_GAIN = -0.02
 _NEAR_EMPTY_PCT = 15.0
 _AGREEMENT_PCT = 40.0
@@ -50,6 +56,7 @@ class Learning:
         self._kalman = kalman
         kalman.unpack(GAIN, prior.packed)
         self._prior_variances = array("f", [kalman.variance(state) for state in range(STATE_COUNT)])
+        self._foot_v = kalman.mean[CURVE : CURVE + 3]
         self._unaged_s = self._unaged_pct = 0.0
         self._least_gain: float | None = None
         self.doubted = False
@@ -65,8 +72,12 @@ class Learning:
             self.widen(GAIN, _GAIN_DRIFT[0] * seconds + _GAIN_DRIFT[1] * points)
             self.widen(OFFSET, _OFFSET_DRIFT * seconds)
             self.widen(FAST, _FAST_DRIFT[0] * seconds + _FAST_DRIFT[1] * points)
+            mean = self._kalman.mean
+            for state in range(CURVE, CURVE + 3):  # else the curve's foot and the capacity would wander off together
+                mean[state] += _FOOT_RETURNS_PER_PCT * min(points, 100.0) * (self._foot_v[state - CURVE] - mean[state])
             for state in range(MIDDLE, STATE_COUNT):
-                self.widen(state, _PRIOR_REGAINED_PER_PCT * points * self._prior_variances[state])
+                share = _PRIOR_REGAINED_PER_PCT if state < CURVE else _CURVE_REGAINED_PER_PCT
+                self.widen(state, share * points * self._prior_variances[state])
 
     def widen(self, state: int, variance: float) -> None:
         """Never beyond the prior, which the rivals take to be the widest that a state can be."""
@@ -87,12 +98,25 @@ class Learning:
 
     def hold_to_label(self, soc_pct: float) -> None:
         """Cells seldom hold more than their label. Only near empty is that believed; above, the curve is blamed."""
-        kalman = self._kalman
-        gain = kalman.mean[GAIN]
+        gain = self._kalman.mean[GAIN]
         if soc_pct < _NEAR_EMPTY_PCT or self._least_gain is None:
             self._least_gain = min(gain, _LEAST_GAIN)
         elif gain < self._least_gain:
-            add_scaled(kalman.mean, kalman.links(GAIN), (self._least_gain - gain) / kalman.variance(GAIN))
+            self._lift(GAIN, self._least_gain)
+
+    def bound(self) -> None:
+        """No resistance, nor diffusion, is negative. Left beyond its bound, a state would soak up evidence for ever."""
+        mean = self._kalman.mean
+        for state in (FAST, MIDDLE, SLOW):
+            if mean[state] < _LEAST_CHANGE:
+                self._lift(state, _LEAST_CHANGE)
+        if mean[DIFFUSION] < 0.0:
+            mean[DIFFUSION] = 0.0
+
+    def _lift(self, state: int, value: float) -> None:
+        """To a bound, taking along the states that are tied to it."""
+        kalman = self._kalman
+        add_scaled(kalman.mean, kalman.links(state), (value - kalman.mean[state]) / kalman.variance(state))
 
     def move_gain(self, more: float) -> None:
         self._kalman.mean[GAIN] += more

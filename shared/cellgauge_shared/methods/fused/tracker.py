@@ -14,7 +14,6 @@ from cellgauge_shared.methods.fused.rivals import Rivals
 from cellgauge_shared.methods.fused.start import Start
 from cellgauge_shared.methods.fused.states import (
     BIAS,
-    DIFFUSION,
     GAIN,
     HISTORY,
     LOAD_ERROR,
@@ -133,6 +132,7 @@ class Tracker:
         inside_pct = clamp(count_pct, self.response.circuit.knots_pct[0] - _OVERSHOOT_PCT, 100.0 + _OVERSHOOT_PCT)
         if inside_pct != count_pct:
             self.kalman.mean[SOC] += inside_pct - count_pct
+        self.learning.bound()
         if self._is_label:
             self.learning.hold_to_label(count_pct)
         self.weigh()
@@ -142,8 +142,6 @@ class Tracker:
         return GAIN_LIMITS[0] < learned[GAIN] < GAIN_LIMITS[1] and abs(learned[OFFSET]) < LARGEST_OFFSET
 
     def weigh(self) -> None:
-        if self.kalman.mean[DIFFUSION] < 0.0:
-            self.kalman.mean[DIFFUSION] = 0.0
         self.rivals.weigh(self.kalman, self.response.learned)
 
     def change_cell(self, soc_variance: float, gain_ratio: float) -> None:
