@@ -8,12 +8,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.speed import board, host, low_power
+from benchmarks.speed import board, host, low_power, pack
 
 _TABLES = {
     "steps": ("Steps on the emulated RP2040 (emulated times)", board.steps),
     "firmware": ("The firmware on a real drive (emulated)", board.firmware),
     "low-power": ("The low-power mode (emulated)", low_power.figures),
+    "pack": ("The firmware with 16 cells, over 20 minutes (emulated)", pack.firmware),
     "host": ("On the host (wall clock, start-up included)", host.commands),
 }
 _PARTS = (*_TABLES, "reader")

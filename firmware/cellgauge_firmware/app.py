@@ -75,6 +75,8 @@ def _loop(battery: Battery, commands: Commands, output: ConsoleOutput, watchdog:
 
     _drop_constructors(battery, battery.runner, battery.sensors, battery.calibration, battery.protection, console)
     _drop_constructors(battery.runner.saved, battery.sampler, battery.outputs, reading, commands, output, watchdog)
+    if battery.current_limits:
+        _drop_constructors(battery.current_limits, battery.current_limits.charge)
     unreported = False
     while True:
         battery.imposed_faults = _WATCHDOG_FAULT if watchdog.on_probation else 0

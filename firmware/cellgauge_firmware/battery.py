@@ -56,7 +56,18 @@ class Battery:
         slept = (slept_s, -abs(sleep_current_a) / self.reading.parallel)
         self.runner = GaugeRunner(folder + "/model.cgm", config, config_text, slept)
         self.last_fault = LastFault(self.runner.saved.min_interval_s)
-        self.protection = Protection(config.get("limits", {}), self.outputs, self.last_fault.latched)
+        limits, latched = config.get("limits", {}), self.last_fault.latched
+        self.protection: Protection
+        if sensors.monitor:
+            kind = load_part("safety", "pack_protection").PackProtection
+            self.protection = kind(config, self.outputs, latched, sensors.monitor)
+        else:
+            self.protection = Protection(limits, self.outputs, latched)
+        self.current_limits: Any = None
+        if config.get("small") and "pylontech" not in config:  # it has no heap for them
+            self.reading.charge_limit_a = self.reading.discharge_limit_a = float("nan")
+        else:
+            self.current_limits = load_part("safety", "current_limits").CurrentLimits(limits)
         self.link_names = [name for name in installed_links(folder) if name in config]
         self.links = [load_part("links", name).Link(config[name]) for name in self.link_names]
         self._sending: list[Any] = []  # the links that have more to send
@@ -130,6 +141,8 @@ class Battery:
 
     def __exit__(self, kind: "type | None", *_: object) -> None:
         self.outputs.set(False, False)
+        if self.sensors.monitor:
+            self.sensors.monitor.chip.stop()
         for link in self.links:
             link.close()
         if kind is None or kind is KeyboardInterrupt:  # after a crash, the state may be what caused it
@@ -143,8 +156,12 @@ class Battery:
         if dt_s > 1 and not sampler.resting:
             stats.missed_ticks += dt_s - 1
         sensors.check()
-        means = self.uncalibrated = sampler.means + (sensors.temperature_c(),)
+        means, monitor = sampler.means + (sensors.temperature_c(),), sensors.monitor
+        means = self.uncalibrated = monitor.means(means) if monitor else means
         reading.current_a, reading.voltage_v, reading.temperature_c = apply(self.calibration.terms, means)
+        if monitor:
+            monitor.fill(reading)
+            monitor.collect(stats.step_us)
 
     def _judge(self) -> None:
         reading, runner, last_fault = self.reading, self.runner, self.last_fault
@@ -157,7 +174,9 @@ class Battery:
         if saved.failing:
             faults |= _STORAGE_FAULT
         bounded = self.calibration.bounded_terms
-        self.protection.update(reading, faults, apply(bounded, self.uncalibrated) if bounded else None)
+        self.protection.update(reading, faults, [apply(bounded, self.uncalibrated)] * 2 if bounded else None)
+        if self.current_limits:
+            self.current_limits.update(reading)
         faults = reading.faults
         last_fault.latched = faults & LATCHED_FAULTS
         if faults & ~before:

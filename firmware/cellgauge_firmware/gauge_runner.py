@@ -22,7 +22,10 @@ _SEARCHING_STEPS = 7  # after a start or a belief, `fused` searches for the SOC 
 
 
 class GaugeRunner:
-    """`gauge` is None until it has had a sample. If there will never be one, `error` says why."""
+    """`gauge` is None until it has had a sample. If there will never be one, `error` says why.
+
+    With a cell monitor it is a `Pack`, which answers as a `Gauge` does.
+    """
 
     def __init__(
         self, model_path: str, config: "dict[str, Any]", config_text: bytes, slept: "tuple[float, float]"
@@ -35,6 +38,12 @@ class GaugeRunner:
         self.error: str | None = None
         self.methods: list[str] = config.get("methods") or [DEFAULT_METHOD]
         self._installed = self.methods if config.get("small") else None
+        self._kind: Any = Gauge
+        self._unknown_v: Any = _UNKNOWN
+        if "cell_monitor" in config:
+            series, pack = config["pack"]["series"], __import__("cellgauge_shared.pack", None, None, ["Pack"])
+            self._kind, self._installed = lambda model, _: pack.Pack(model, series), [DEFAULT_METHOD]
+            self._unknown_v = [_UNKNOWN] * series
         self._waiting: Gauge | None = None
         self._belief_pct: float | None = None
         self._searching_steps = 0
@@ -68,7 +77,7 @@ class GaugeRunner:
         if self._installed and any(name not in self._installed for name in methods):
             raise CellgaugeError("only %s is installed; see methods in the board file" % ",".join(self._installed))
         try:
-            return Gauge(self.model, methods)
+            return self._kind(self.model, methods)  # type: ignore[no-any-return]
         except MemoryError:
             raise CellgaugeError("not enough memory for %s; choose fewer or simpler methods" % ",".join(methods))
         finally:
@@ -106,7 +115,8 @@ class GaugeRunner:
         if reading.temperature_c is not None:
             self._temperature_c = reading.temperature_c
         if waiting and current_a is not None and voltage_v is not None:
-            sample = (current_a / reading.parallel, voltage_v / reading.series, self._temperature_c)
+            volts: Any = reading.cell_voltages_v or voltage_v / reading.series
+            sample = (current_a / reading.parallel, volts, self._temperature_c)
             if self.gauge:
                 waiting.restore(self.gauge.save(), *sample)
             else:
@@ -122,12 +132,12 @@ class GaugeRunner:
         return self.gauge is not None and self.stats.probe()
 
     def step(self, reading: Reading) -> None:
-        """Give the gauge the mean cell's share of a reading. What a faulty sensor gave never reaches it."""
+        """Give the gauge the mean cell's share of a reading, or each cell's. A faulty sensor's never reaches it."""
         gauge, current_a, voltage_v = self.gauge, reading.current_a, reading.voltage_v
         if gauge:
             if self._belief_pct is not None and not self._waiting:
                 gauge.set_soc(self._belief_pct)
                 self._belief_pct = None
             current_a = _UNKNOWN if current_a is None else current_a / reading.parallel
-            voltage_v = _UNKNOWN if voltage_v is None else voltage_v / reading.series
-            self.stats.step(gauge, 1.0 * reading.dt_s, current_a, voltage_v, self._temperature_c)
+            volts: Any = self._unknown_v if voltage_v is None else reading.cell_voltages_v or voltage_v / reading.series
+            self.stats.step(gauge, 1.0 * reading.dt_s, current_a, volts, self._temperature_c)

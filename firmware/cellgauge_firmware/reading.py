@@ -23,4 +23,5 @@ class Reading:
         self.charge = self.discharge = False  # whether each output is on
         self.charge_limit_a = self.discharge_limit_a = 0.0  # the pack's, positive; 0 while that output is off
         self.cell_voltages_v: Sequence[float] | None = None  # from the negative end; None without a cell monitor
+        self.temperatures_c: Sequence[float] | None = None  # of its thermistors, whose mean is `temperature_c`
         self.balancing = 0  # a bit for each cell that is being bled

@@ -2,10 +2,12 @@
 
 import math
 import statistics
+from binascii import crc32
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 from cellgauge_hil.bench.front_end import FrontEnd
 from cellgauge_hil.emulator.pico import Pico
@@ -14,6 +16,7 @@ from cellgauge_hil.links.link import Link, LinkError
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.gauge import Gauge
 from cellgauge_shared.model import Model
+from cellgauge_shared.pack import Pack
 from cellgauge_shared.protocol import ASSUMED_TEMPERATURE_C, format_sample
 
 Row = tuple[float, float, float, float]  # dt_s, current_a, voltage_v, temperature_c
@@ -30,12 +33,15 @@ class BoardRun:
     diff_from_host: dict[str, float] = field(default_factory=dict)  # the largest, by method
     sensor_fault_s: int = 0
 
-    def compare(self, record: Record, host: Gauge) -> None:
+    def compare(self, record: Record, host: Gauge | Pack) -> None:
         self.steps.append(record)
         board_pct = [record["soc"], *(record["others"][method][0] for method in host.methods[1:])]
         host_pct = [host.soc_pct, *(estimator.soc_pct for estimator in host.estimators[1:])]
         for method, theirs, ours in zip(host.methods, board_pct, host_pct, strict=True):
             self.diff_from_host[method] = max(self.diff_from_host.get(method, 0.0), abs(theirs - ours))
+        if isinstance(host, Pack):
+            apart = (abs(theirs - ours) for theirs, ours in zip(record["cell_soc"], host.cell_soc_pct, strict=True))
+            self.diff_from_host[method] = max(self.diff_from_host[method], *apart)
 
     def figures(self) -> dict[str, float]:
         steps_us = [record["step_us"] for record in self.steps]
@@ -60,16 +66,27 @@ def replay_in_lockstep(
     methods: Sequence[str],
     initial_soc_pct: float | None = None,
     on_progress: OnProgress | None = None,
+    cell_rows_v: Sequence[Sequence[float]] | None = None,
 ) -> BoardRun:
-    """Send each row over the console as soon as the last is answered."""
+    """Send each row over the console as soon as the last is answered. A pack gets `cell_rows_v`, to the millivolt."""
     client, run = Client(link), BoardRun()
-    _require_model(client.hello(), model, link.name)
-    host = Gauge(model, tuple(methods), initial_soc_pct)
+    info = client.hello()
+    _require_model(info, model, link.name)
+    host, series = _gauge_like(info, model, methods, initial_soc_pct), info["series"]
+    if isinstance(host, Pack) and cell_rows_v and len(cell_rows_v[0]) != series:
+        raise CellgaugeError(
+            f"{link.name}: the board has {series} cells in series, and the log {len(cell_rows_v[0])}; "
+            "flash it with that pack.series"
+        )
     client.request(f"replay start {','.join(methods)}" + ("" if initial_soc_pct is None else f" {initial_soc_pct:g}"))
     try:
         for done, row in enumerate(rows):
-            record = client.request(format_sample(*row))
-            host.step(*row)
+            if isinstance(host, Pack):
+                cells_v = cell_rows_v[done] if cell_rows_v else [row[2]] * series
+                record = _step_pack(client, host, row, cells_v)
+            else:
+                record = client.request(format_sample(*row))
+                host.step(*row)
             run.compare(record, host)
             if on_progress:
                 on_progress(done + 1)
@@ -97,7 +114,7 @@ class PinReplay:
         self._belief_pct = initial_soc_pct
         if initial_soc_pct is not None:
             self._client.request(f"soc {initial_soc_pct:g}")
-        self._host: Gauge | None = None
+        self._host: Gauge | Pack | None = None
         self._temperature_c = ASSUMED_TEMPERATURE_C
 
     def run(
@@ -137,17 +154,43 @@ class PinReplay:
         if record["soc"] is None:
             return False
         current_a = math.nan if record["current_a"] is None else record["current_a"] / self._info["parallel"]
-        voltage_v = math.nan if record["voltage_v"] is None else record["voltage_v"] / self._info["series"]
+        voltage_v: Any = math.nan if record["voltage_v"] is None else record["voltage_v"] / self._info["series"]
+        if "cell_v" in record:
+            voltage_v = [math.nan] * self._info["series"] if record["voltage_v"] is None else record["cell_v"]
         if self._host is None:
-            self._host = Gauge(self._model, self._info["methods"])
-            saved = next(event["saved"] for event in self._client.events if event["event"] == "state")
-            if saved:
-                self._host.restore(bytes.fromhex(saved), current_a, voltage_v, self._temperature_c)
+            self._host = _gauge_like(self._info, self._model, self._info["methods"])
+            event = next(event for event in self._client.events if event["event"] == "state")
+            if saved := _stored_state(self._pico) if "cell_v" in record else bytes.fromhex(event["saved"]):
+                self._host.restore(saved, current_a, voltage_v, self._temperature_c)
             if self._belief_pct is not None:
                 self._host.set_soc(self._belief_pct)
         self._host.step(float(record["dt_s"]), current_a, voltage_v, self._temperature_c)
         run.compare(record, self._host)
         return True
+
+
+def _stored_state(pico: Pico) -> bytes:
+    """A pack's state is too long for the `state` event, so it is taken from the records in flash."""
+    files, payloads = pico.files(), []
+    for name in ("state", "figures"):
+        copies = [files.get(f"cellgauge_data/{name}.{copy}", b"") for copy in (0, 1)]
+        sound = [data for data in copies if data and data[-4:] == crc32(data[:-4]).to_bytes(4, "little")]
+        payloads.append(max(sound, key=lambda data: int.from_bytes(data[4:8], "little"), default=b"")[8:-4])
+    whole, figures = payloads
+    newer = figures[4:] if figures[:4] == crc32(whole).to_bytes(4, "little") else b""
+    return newer + whole[4 + len(newer) :]
+
+
+def _gauge_like(info: Record, model: Model, methods: Sequence[str], soc_pct: float | None = None) -> Gauge | Pack:
+    return Pack(model, info["series"], soc_pct) if info.get("cell_monitor") else Gauge(model, tuple(methods), soc_pct)
+
+
+def _step_pack(client: Client, host: Pack, row: Row, cells_v: Sequence[float]) -> Record:
+    """With five digits, and millivolts, sixteen cells fit on the console's line."""
+    dt_s, current_a, _, temperature_c = (f"{value:.5g}" for value in row)
+    cells_mv = [min(max(round(1000 * volts), 0), 9999) for volts in cells_v]
+    host.step(float(dt_s), float(current_a), [millivolts / 1000 for millivolts in cells_mv], float(temperature_c))
+    return client.request(f"sample {dt_s} {current_a} {','.join(map(str, cells_mv))} {temperature_c}")
 
 
 def _require_model(info: Record, model: Model, port: str) -> None:

@@ -33,6 +33,15 @@ FAULT_NAMES = (
     "model",
     "storage",
     "watchdog",
+    "monitor_silent",
+    "monitor_crc",
+    "monitor_fault",
+    "cell_count",
+    "open_wire",
+    "dead_cell",
+    "short_circuit",
+    "bms_charge_off",
+    "bms_discharge_off",
 )
 
 

@@ -49,6 +49,7 @@ def do_info(console: "Console") -> "Fields":
         "capacity_ah": model.capacity_ah if model else None,
         "series": battery.reading.series,
         "parallel": battery.reading.parallel,
+        "cell_monitor": battery.sensors.monitor and battery.sensors.monitor.name,
         "reset_cause": console.reset_cause,
         "last_fault": battery.last_fault.fields or None,
         "state": runner.saved.outcome,

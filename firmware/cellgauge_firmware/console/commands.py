@@ -3,7 +3,7 @@
 from binascii import hexlify
 
 from cellgauge_firmware.console.telemetry import Telemetry
-from cellgauge_firmware.parts import unload
+from cellgauge_firmware.parts import load_part, unload
 from cellgauge_shared import protocol
 
 TYPE_CHECKING = False
@@ -31,7 +31,8 @@ class Commands:
         self.battery = battery
         self.output = output
         self.reset_cause = reset_cause
-        self.telemetry = Telemetry()
+        kind = load_part("console", "pack_telemetry").PackTelemetry if battery.sensors.monitor else Telemetry
+        self.telemetry: Telemetry = kind()
         self.streaming = True
         self.quiet_until_s = 0
         self.replay: Lockstep | None = None
@@ -47,7 +48,7 @@ class Commands:
         words = line.lower().split()
         try:
             if words == ["status"]:  # a program may ask for these two all day
-                self.output.send(Telemetry('"reply":"status","ok":true,').of_battery(self.battery))
+                self.output.send(type(self.telemetry)('"reply":"status","ok":true,').of_battery(self.battery))
             elif words == ["stats"]:
                 fields = self.battery.runner.stats.report()
                 fields.update({"dropped_lines": self.output.dropped_lines, "saves": self.battery.runner.saved.saves})
@@ -74,7 +75,7 @@ class Commands:
         if not self._state_reported and battery.gauge:
             self._state_reported = True
             saved = runner.saved
-            offered, saved.offered = saved.offered, b""
+            offered, saved.offered = b"" if battery.sensors.monitor else saved.offered, b""  # a pack's is too long
             output.line(b'{"event":"state","saved":"%s","state":"%s"}' % (hexlify(offered), saved.outcome.encode()))
         if self.calibrating and self.calibrating.after_second():
             self.calibrating = None

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 # Polling promises room for one byte only. But USB drains its buffer 64 bytes at a time, so while every write is
 # 64 bytes long, any room is room for a whole write. Lines are padded with spaces to keep it so.
 _PACKET_BYTES = const(64)
-_LONGEST_BACKLOG_BYTES = const(5120)  # a pack's `state` event, and the telemetry behind it
+_LONGEST_BACKLOG_BYTES = const(5120)  # the `state` event, and the telemetry behind it
 _LONGEST_FLUSH_MS = const(4)  # a UART has no buffer, and holds each packet for 5.6 ms
 
 # An rp2 takes a pulled cable for a suspend. Polling then still promises room, and a write waits for the host's return.

@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from cellgauge_firmware.battery import Battery
     from cellgauge_shared.gauge import Gauge
 
-_MEASURED = '"uptime_s":#i,"dt_s":#i,"voltage_v":#5,"current_a":#5,"temperature_c":#3,'
+_MEASURED = (
+    '"uptime_s":#i,"dt_s":#i,"voltage_v":#5,"current_a":#5,"temperature_c":#3,'
+    '"charge_limit_a":#3,"discharge_limit_a":#3,'
+)
 _ESTIMATED = (
     '"soc":#3,"sigma":#3,"display_soc":#1,"usable_soc":#1,"remaining_ah":#4,"time_to_empty_s":#0,"time_to_full_s":#0,'
     '"health":#1,"learned":#0,"cycles":#2,"step_us":#i,"flags":'
@@ -49,7 +52,7 @@ class Telemetry:
         if gauge and uptime_s >= self._learned_due_s:
             self._learned_pct, self._learned_due_s = gauge.learned_pct, uptime_s + _LEARNED_REFRESH_S
         pack_into(
-            "<2I3f",
+            "<2I5f",
             self._numbers,
             0,
             uptime_s,
@@ -57,8 +60,10 @@ class Telemetry:
             _NULL if volts is None else volts,
             _NULL if amperes is None else amperes,
             _NULL if celsius is None else celsius,
+            reading.charge_limit_a,
+            reading.discharge_limit_a,
         )
-        return self._line(20, gauge, reading.parallel, battery.runner.stats.step_us)
+        return self._line(28, gauge, reading.parallel, battery.runner.stats.step_us)
 
     def of_gauge(self, gauge: "Gauge", step_us: int) -> memoryview:
         if gauge.flags != self._words:

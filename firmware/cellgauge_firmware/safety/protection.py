@@ -40,9 +40,9 @@ LATCHED_FAULTS = fault_bits("current_sensor", *(row[0] for row in _LIMITS))
 
 _STOPS_BOTH = fault_bits("current_sensor", "voltage_sensor", "temperature_sensor", "watchdog")
 _STOPS_CHARGE = _STOPS_BOTH | fault_bits("over_voltage", "charge_current", "charge_hot", "charge_cold")
-_STOPS_DISCHARGE = _STOPS_BOTH | fault_bits(
-    "under_voltage", "discharge_current", "discharge_hot", "discharge_cold", "low_soc"
-)
+_STOPS_CHARGE |= fault_bits("bms_charge_off")
+_STOPS_DISCHARGE = _STOPS_BOTH | fault_bits("under_voltage", "discharge_current", "discharge_hot", "discharge_cold")
+_STOPS_DISCHARGE |= fault_bits("low_soc", "short_circuit", "bms_discharge_off")
 
 
 class Outputs:
@@ -121,30 +121,31 @@ class Protection:
         if latched & fault_bits("current_sensor"):
             self._sensor_wait_s[_CURRENT] = self._sensor_release_s[_CURRENT]
 
-    def update(self, reading: Reading, faults: int, second_opinion: "tuple[Any, Any, Any] | None" = None) -> None:
+    def update(self, reading: Reading, faults: int, second_opinions: "Any" = None) -> None:
         """Judge a reading, set the outputs, and note both in it. `faults` are those raised elsewhere.
 
-        A limit takes the worse of the reading and `second_opinion`: the pack's amperes, volts and degrees.
+        A limit takes the worse of the reading and a second opinion: the pack's amperes, volts and degrees.
+        The first of `second_opinions` is for the lower limits, and the other for the upper.
         """
         gauge, current_a, pack_v, celsius = reading.gauge, reading.current_a, reading.voltage_v, reading.temperature_c
         cell_v = None if pack_v is None else pack_v / reading.series
         soc_pct, calm = gauge.soc_pct if gauge else None, self._calm
         if not (
             calm
-            and not (current_a is None or cell_v is None or celsius is None or soc_pct is None or second_opinion)
+            and not (current_a is None or cell_v is None or celsius is None or soc_pct is None or second_opinions)
             and calm[0] < current_a < calm[1]
             and calm[2] < cell_v < calm[3]
             and calm[4] < celsius < calm[5]
             and calm[6] < soc_pct < calm[7]
         ):
-            self._own_faults = self._judge(reading, (current_a, cell_v, celsius, soc_pct), second_opinion)
+            self._own_faults = self._judge(reading, (current_a, cell_v, celsius, soc_pct), second_opinions)
         faults = reading.faults = faults | self._own_faults
         blind = soc_pct is None and self._needs_soc
         charge = reading.charge = not faults & _STOPS_CHARGE
         discharge = reading.discharge = not (faults & _STOPS_DISCHARGE or blind)
         self._outputs.set(charge, discharge)
 
-    def _judge(self, reading: Reading, values: "tuple[float | None, ...]", second_opinion: "Any") -> int:
+    def _judge(self, reading: Reading, values: "tuple[float | None, ...]", second_opinions: "Any") -> int:
         dt_s, waits_s, faults = reading.dt_s, self._sensor_wait_s, 0
         for name, place in _SENSORS:
             if values[place] is None:
@@ -157,9 +158,9 @@ class Protection:
         for limit in self._limits:
             value = values[limit.place]
             if value is not None:
-                if second_opinion and limit.place != _SOC:
+                if second_opinions and limit.place != _SOC:
                     cells = reading.series if limit.place == _VOLTAGE else 1
-                    value = (max if limit.above else min)(value, second_opinion[limit.place] / cells)
+                    value = (max if limit.above else min)(value, second_opinions[limit.above][limit.place] / cells)
                 limit.update(value, dt_s)
             if limit.tripped:
                 faults |= limit.bit

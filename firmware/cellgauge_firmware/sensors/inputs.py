@@ -24,6 +24,9 @@ class Sensors:
     def __init__(self, config: "dict[str, Any]", samples_per_second: int) -> None:
         current, voltage, self._thermistor = config["current"], config["voltage"], config["temperature"]
         self._chips: dict[str, Any] = {}
+        self.monitor: Any = None
+        if "cell_monitor" in config:
+            self.monitor = self._chips["cell_monitor"] = load_part("sensors", "cell_monitor").CellMonitor(config)
         for name in (current["sensor"], voltage["sensor"]):
             if name != "adc" and name not in self._chips:
                 self._chips[name] = load_part("sensors", name).Driver(config[name], samples_per_second)
@@ -33,7 +36,7 @@ class Sensors:
             self.current = _adc_channel(current["pin"], zero, volts_per_code / current["volts_per_amp"])
             self.current.tolerance = (0.05, 0.015)  # the shunt and the amplifier, on top of the reference
         else:
-            self.current = self._chips[current["sensor"]].current_channel(current["shunt_ohm"])
+            self.current = self._chips[current["sensor"]].current_channel(current.get("shunt_ohm"))
         if voltage["sensor"] == "adc":
             self.voltage = _adc_channel(voltage["pin"], 0, volts_per_code * voltage["divider"])
         else:
@@ -51,7 +54,7 @@ class Sensors:
         """None for a faulty sensor. A temperature moves slowly, so four codes a second are enough."""
         part, read = self._thermistor, self._read_thermistor
         if read is None:
-            return float(part["value_c"])
+            return float(part.get("value_c", 0))
         code = read() + read() + read() + read()
         if not 4 * _RAIL_MARGIN < code < 4 * (_FULL_SCALE - _RAIL_MARGIN):
             return None

@@ -97,7 +97,7 @@ class SavedState:
                 figures = gauge.soc_pct, gauge.sigma_pct, gauge.display_soc_pct, gauge.cycle_count, gauge.net_charge_ah
                 self._figures.write(self._whole_crc + state.pack_figures(figures))
                 self._behind = True
-        except OSError:
+        except (OSError, MemoryError):
             self.failing = True
             self._due_s = uptime_s + _RETRY_S
             return

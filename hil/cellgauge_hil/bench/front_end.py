@@ -1,4 +1,4 @@
-"""The analog world around an emulated board: a cell that follows a log, and the sensors that its board file names."""
+"""The analog world around an emulated board: cells that follow a log, and the sensors that its board file names."""
 
 import copy
 import math
@@ -8,7 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cellgauge_hil.bench.fake_ina226 import FakeIna226
+from cellgauge_hil.bench.fake_bq769x0 import FakeBq769x0, Inputs
+from cellgauge_hil.bench.fake_ina import FAKE_INAS, FakeIna
+from cellgauge_hil.bench.fake_jbd import FakeJbd, Measured
 from cellgauge_hil.bench.fake_mcp2515 import FakeMcp2515
 from cellgauge_hil.emulator.pico import Pico
 from cellgauge_shared.errors import CellgaugeError
@@ -19,7 +21,8 @@ _QUIET_NOISE_CODES = 0.5  # even a good converter dithers, which is what lets a 
 _RP2040_NOISE_CODES = 2 ** (12 - 8.7) / math.sqrt(12)  # 8.7 effective bits
 _RP2040_WIDE_CODES = (512, 1536, 2560, 3584)
 _RP2040_EXTRA_WIDTH_CODES = 8
-_INA226_RANGE_V = 0.08192
+_BQ_TRIP_RANGE_V = 0.1
+_JBD_THERMISTORS = 2
 _HEADROOM = 1.15
 _REFERENCE_FEED_OHM = 200  # between a Pico's 3V3 and its ADC_VREF
 _SHUNT_REFERENCE_BELOW_V = 3.2  # a lower reference is held by a part of its own, whatever is drawn from it
@@ -27,12 +30,16 @@ _SHUNT_REFERENCE_BELOW_V = 3.2  # a lower reference is held by a part of its own
 
 @dataclass(frozen=True)
 class Profile:
-    """One cell's values. A row holds up to its own time, the first for one second, and the last for ever."""
+    """One cell's values. A row holds up to its own time, the first for one second, and the last for ever.
+
+    A pack's cells are all alike, unless `cell_voltages_v` has a row of them for each time.
+    """
 
     time_s: Sequence[float]
     current_a: Sequence[float]
     voltage_v: Sequence[float]
     temperature_c: Sequence[float]
+    cell_voltages_v: Sequence[Sequence[float]] | None = None
 
     @classmethod
     def steady(cls, current_a: float = 0.0, voltage_v: float = 3.7, temperature_c: float = 25.0) -> "Profile":
@@ -59,9 +66,10 @@ def size_to_profile(config: Mapping[str, Any], profile: Profile, faults: SensorF
     peak_v = max(profile.voltage_v) + 6 * faults.voltage_noise_v
     headroom = _HEADROOM / min(1, 1 + faults.reference_error_pct / 100)
     range_a = float(max(peak_a, 0.1) * headroom * sized["pack"]["parallel"])
-    if current["sensor"] == "ina226":
-        current["shunt_ohm"] = _INA226_RANGE_V / range_a
-    else:
+    if "shunt_ohm" in current:
+        chip = FAKE_INAS.get(current["sensor"])
+        current["shunt_ohm"] = (chip.SHUNT_RANGE_V if chip else _BQ_TRIP_RANGE_V) / range_a
+    elif current["sensor"] == "adc":
         current.update(zero_v=reference_v / 2, volts_per_amp=reference_v / 2 / range_a)
     if voltage["sensor"] == "adc":
         voltage["divider"] = max(1.0, float(peak_v * headroom * sized["pack"]["series"] / reference_v))
@@ -91,7 +99,7 @@ class FrontEnd:
         self._pico = pico
         self._config = config
         self._profile = profile
-        self._held: dict[str, float] = {}
+        self._held: dict[str, Any] = {}
         self._random = random.Random(seed)
         self._began_s: float | None = None
         self._noise_second = -1
@@ -99,14 +107,16 @@ class FrontEnd:
         self._pin_voltages = self._wire_pins()
         self._convert = pico.mcu.adc.on_adc_read
         pico.mcu.adc.on_adc_read = self._on_adc_read
-        self.ina226: FakeIna226 | None = None
-        if "ina226" in config:
-            bus = pico.mcu.i2c[config["ina226"]["bus"]]
-            self.ina226 = FakeIna226(bus, config["ina226"]["address"], self._shunt_v, self._bus_v)
+        self.inas: dict[str, FakeIna] = {
+            name: fake(pico.mcu.i2c[config[name]["bus"]], config[name]["address"], self._shunt_v, self._bus_v)
+            for name, fake in FAKE_INAS.items()
+            if name in config
+        }
+        self.monitor = self._wire_monitor() if "cell_monitor" in config else None
         self.mcp2515 = FakeMcp2515(pico, config["pylontech"]) if "pylontech" in config else None
 
-    def hold(self, **values: float) -> None:
-        """Override the profile's `current_a`, `voltage_v` or `temperature_c` from now on."""
+    def hold(self, **values: float | Sequence[float]) -> None:
+        """Override the profile's columns from now on, by name; or give `temperatures_c`, one for each thermistor."""
         self._held |= values
 
     def play(self, profile: Profile) -> None:
@@ -118,17 +128,42 @@ class FrontEnd:
         elapsed_s = 0.0 if self._began_s is None else self._pico.now_s() - self._began_s
         return self._profile.time_s[0] - 1 + elapsed_s
 
-    def _value(self, name: str) -> float:
+    def _begin(self) -> None:
         if self._began_s is None:
             # Half a sample early, so that each of the board's seconds lies within one row of a 1 Hz log.
             self._began_s = self._pico.now_s() - 0.5 / self._config.get("samples_per_second", 32)
+
+    def _value(self, name: str) -> Any:
+        if not isinstance(self.monitor, FakeBq769x0):  # which converts before it is asked
+            self._begin()
         now_s = self.time_s()
         if (second := math.ceil(now_s)) != self._noise_second:
             self._noise_second, self._noise = second, (self._random.gauss(), self._random.gauss())
         if name in self._held:
             return self._held[name]
-        times_s = self._profile.time_s
-        return float(getattr(self._profile, name)[min(bisect_left(times_s, now_s), len(times_s) - 1)])
+        times_s, column = self._profile.time_s, getattr(self._profile, name, None)
+        return None if column is None else column[min(bisect_left(times_s, now_s), len(times_s) - 1)]
+
+    def _wire_monitor(self) -> FakeBq769x0 | FakeJbd:
+        wiring = self._config["cell_monitor"]
+        if wiring["driver"] == "jbd":
+            bms = FakeJbd(lambda: Measured(self._cells_v(), self._pack_a(), self._temperatures_c(_JBD_THERMISTORS)))
+            bms.connect(self._pico, wiring["uart"])
+            return bms
+
+        def inputs() -> Inputs:
+            own = self._config["temperature"]["sensor"] == "cell_monitor"
+            ohms = [self._thermistor_ohm(celsius) if own else 10e3 for celsius in self._temperatures_c(3)]
+            return Inputs(self._cells_v(), self._shunt_v(), ohms)
+
+        return FakeBq769x0(self._pico, wiring, inputs, self._begin)
+
+    def _cells_v(self) -> list[float]:
+        cells_v = self._value("cell_voltages_v") or [self._value("voltage_v")] * self._config["pack"]["series"]
+        return [volts + self.faults.voltage_noise_v * self._noise[1] for volts in cells_v]
+
+    def _temperatures_c(self, count: int) -> Sequence[float]:
+        return self._value("temperatures_c") or [self._value("temperature_c")] * count
 
     def _pack_a(self) -> float:
         cell_a = self._value("current_a") + self.faults.current_offset_a + self.faults.current_noise_a * self._noise[0]
@@ -144,9 +179,9 @@ class FrontEnd:
     def _amplifier_v(self) -> float:
         return float(self._config["current"]["zero_v"] + self._pack_a() * self._config["current"]["volts_per_amp"])
 
-    def _thermistor_ohm(self) -> float:
+    def _thermistor_ohm(self, celsius: float | None = None) -> float:
         part = self._config["temperature"]
-        kelvin = max(self._value("temperature_c") + 273.15, 100)
+        kelvin = max((self._value("temperature_c") if celsius is None else celsius) + 273.15, 100)
         return float(part["r25_ohm"] * math.exp(part["beta_k"] * (1 / kelvin - 1 / 298.15)))
 
     def _thermistor_v(self) -> float:

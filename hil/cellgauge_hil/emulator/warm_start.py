@@ -24,12 +24,16 @@ _TIMER_ARMED, _TIMER_US, _TIMER_RAISED, _TIMER_ENABLED = 0x40054020, 0x40054028,
 _SETTLING_S = 0.002  # for the host to open the port
 
 _IMPORTS = f"""
-import gc, sys
+import gc, os, sys
+gc.threshold(8192)
 sys.path.insert(0, "{_FOLDER}")
 __import__("cellgauge_firmware.app")
 from cellgauge_shared.gauge import Gauge, Model
 for methods in (("count",),), ():
+    gc.collect()
     Gauge(Model(open("{_MODEL_FILE}", "rb").read()), *methods)
+if "pack.mpy" in os.listdir("{_FOLDER}/cellgauge_shared"):
+    __import__("cellgauge_shared.pack")
 sys.path.pop(0)
 gc.collect()
 """

@@ -35,9 +35,11 @@ def command(
     from cellgauge.logs import read_log
     from cellgauge.model.modelfile import load_model
     from cellgauge.runs import samples
+    from cellgauge.runs.mean_cell import mean_cell
     from cellgauge.runs.misfits import misfits
     from cellgauge.scoring.cures import cures
     from cellgauge.scoring.evaluation import cell_of
+    from cellgauge.scoring.packs import pack_notes
     from cellgauge.scoring.readings import estimate, estimate_csv
 
     targets = _targets(logs, output)
@@ -49,10 +51,12 @@ def command(
     # Every log is read before anything is written, so that a bad one leaves no partial set of outputs.
     fed = []
     for path in logs:
-        log = read_log(path, read_options)
+        log = mean_cell(read_log(path, read_options))
         measured = samples(log, temperature_c=temperature)
         fed.append((log.time_s, measured))
-        if notes := dict.fromkeys((*log.notes, *measured.notes, *misfits(log, cell_of(model)))):
+        if notes := dict.fromkeys(
+            (*log.notes, *measured.notes, *pack_notes(measured, method), *misfits(log, cell_of(model)))
+        ):
             say(f"{path}: {'; '.join(notes)}")
     with progress("estimating", sum(len(measured) for _, measured in fed)) as advance:
         finished = 0

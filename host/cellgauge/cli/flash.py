@@ -15,7 +15,8 @@ from cellgauge.ground.messages import printable, say
 from cellgauge_shared.errors import CellgaugeError
 
 _BOARD_HELP = (
-    "pico, pico-w, pico2, pico-ina226, pyboard, nucleo-f413zh, or your own file. "
+    "pico, pico-w, pico2, pyboard, nucleo-f413zh; pico- and ina219, ina226, ina228, bq76920, bq76930, bq76940 or jbd; "
+    "or your own file. "
     "Default: the one already on the board, else the one for its hardware."
 )
 

@@ -28,7 +28,7 @@ def _number(metavar: str, low: float, high: float, unit: str, text: str) -> Any:
 _PORT = typer.Option(metavar="P", help="A flashed board's port. Without it, the emulated Pico is driven at its pins.")
 _METHOD = typer.Option(metavar="M", help=f"One of {', '.join(METHOD_NAMES)}; or several, with commas, side by side.")
 _OUTPUT = typer.Option("--output", "-o", metavar="OUT.csv", help="The board's answers, as `estimate` writes them.")
-_BOARD = typer.Option(metavar="NAME|FILE.toml", help="The emulated board's sensors and pack. [default: pico-w]")
+_BOARD = typer.Option(metavar="NAME|FILE.toml", help="The emulated board's sensors. [default: pico-w, or pico-jbd]")
 _VOLTAGE_NOISE = _number("MV", 0, 1000, "mV", "Add Gaussian noise of this standard deviation to the voltage.")
 _CURRENT_NOISE = _number("MA", 0, 1e6, "mA", "Add Gaussian noise of this standard deviation to the current.")
 _OFFSET = _number("MA", -1e6, 1e6, "mA", "Add this to the measured current; charge is positive.")
@@ -68,10 +68,12 @@ def command(
 ) -> None:
     """Replay a log through a board, and check its answers against the host's."""
     from cellgauge.board.config.boardfile import load_board
-    from cellgauge.board.live.replay import AGREEMENT_PCT, replay_emulated, replay_on_link
+    from cellgauge.board.live.emulate import board_for
+    from cellgauge.board.live.replay import replay_emulated, replay_on_link
     from cellgauge.logs import read_log
     from cellgauge.model.modelfile import load_model
     from cellgauge.runs import samples
+    from cellgauge.runs.mean_cell import mean_cell
     from cellgauge.runs.misfits import misfits
     from cellgauge.scoring.evaluation import cell_of
     from cellgauge.scoring.readings import estimate_csv
@@ -89,8 +91,9 @@ def command(
     methods = list(dict.fromkeys(name.strip() for name in method.split(",")))
     for name in methods:
         create_estimator(name, model)  # refuse a wrong method before a board is involved
-    log = read_log(log_path, read_options)
+    log = mean_cell(read_log(log_path, read_options))
     measured = samples(log, temperature_c=temperature)
+    wiring = board_for(measured, load_board(board) if board else None, str(log_path), ",".join(methods))
     if notes := dict.fromkeys((*log.notes, *measured.notes, *misfits(log, cell_of(model)))):
         say(f"{log_path}: {'; '.join(notes)}")
     faults = SensorFaults(noise_mv / 1000, noise_ma / 1000, offset_ma / 1000, reference_error, adc_faults)
@@ -98,12 +101,14 @@ def command(
     with progress("replaying", len(measured)) as advance:
         shared: dict[str, Any] = {"faults": faults, "seed": seed, "on_progress": advance}
         if port is None:
-            shared |= {"board": load_board(board or "pico-w"), "image": image, "resets_s": reset_at or ()}
+            shared |= {"board": wiring, "image": image, "resets_s": reset_at or ()}
             replay = replay_emulated(model, measured, methods, initial_soc, **shared)
         else:
             with open_link(port) as link:
                 replay = replay_on_link(link, model, measured, methods, initial_soc, **shared)
 
+    if measured.cell_voltages_v is not None and not replay.readings[0].cells:
+        say(f"{log_path}: the board followed only the mean cell; each cell needs a cell monitor, and the method fused")
     if replay.sensor_fault_s:
         say(f"{log_path}: for {replay.sensor_fault_s} s a value lay outside what the board's sensors can measure")
     if output:
@@ -113,6 +118,7 @@ def command(
 
         settings: dict[str, Any] = {"initial_soc_pct": initial_soc, "temperature_c": temperature}
         settings |= {"faults": faults, "resets": len(reset_at or ())}
+        settings["cells"] = [reading.cells for reading in replay.readings if reading.cells]
         track = replay.tracks[methods[0]]
         page = replay_report(model, log, measured, methods[0], track, replay.figures, emulated=not port, **settings)
         write_whole(report, page)
@@ -125,7 +131,7 @@ def command(
         worst = max(methods, key=replay.diff_from_host.__getitem__)
         raise CellgaugeError(
             f"{log_path}: with {worst}, board and host differ by {replay.diff_from_host[worst]:.3f} points, more than "
-            f"{AGREEMENT_PCT}; flash the board from this release, and report it if that does not help"
+            f"{replay.agreement_pct}; flash the board from this release, and report it if that does not help"
         )
 
 

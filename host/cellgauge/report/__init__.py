@@ -1,13 +1,15 @@
 """One self-contained HTML page that says how far a model, and a board running it, can be trusted."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from cellgauge.ground.records import Log
+from cellgauge.report.cells import cell_plots
 from cellgauge.report.page import BoardReplay, render
 from cellgauge.runs import Samples, prepare_run
 from cellgauge.runs.truth import UnknownSocError
 from cellgauge.scoring.disturbances import Disturbance
 from cellgauge.scoring.evaluation import Evaluation, cell_of, score_run
+from cellgauge.scoring.packs import CellFigures
 from cellgauge.scoring.readings import Track, track
 from cellgauge.scoring.stepping import OnProgress
 from cellgauge.scoring.tables import count_of
@@ -40,13 +42,18 @@ def replay_report(
     temperature_c: float | None = None,
     faults: SensorFaults | None = None,
     resets: int = 0,
+    cells: Sequence[CellFigures] = (),
 ) -> str:
     """Features a board's answer to each of `samples`, ranked among the host's methods where the log has a true SOC."""
     featured, imposed = f"{method} (board)", _describe(faults or SensorFaults(), resets)
     try:
-        run = prepare_run(log, cell_of(model), temperature_c=temperature_c)
+        # A pack's SOC ends at its first cell, so the mean cell's is not its truth.
+        run = None if cells else prepare_run(log, cell_of(model), temperature_c=temperature_c)
     except UnknownSocError:
-        shown = BoardReplay(log.path.name, method, samples.time_s, board, None, figures, emulated, imposed)
+        run = None
+    if run is None:
+        drawn = cell_plots(samples, cells)
+        shown = BoardReplay(log.path.name, method, samples.time_s, board, None, figures, emulated, imposed, drawn)
         return render(model, None, featured, shown)
     tracks = {featured: board} | track(model, run, available_methods(model), initial_soc_pct)
     evaluation = Evaluation(model, (score_run(model, run, tracks),), Disturbance(initial_soc_pct))

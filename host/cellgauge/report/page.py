@@ -14,6 +14,7 @@ from cellgauge.ground.records import Floats, Run
 from cellgauge.model.curves import ocv_and_resistance, predicted_voltage_v
 from cellgauge.model.modelfile import read_provenance
 from cellgauge.report import plots, verdict
+from cellgauge.report.cells import logged_cell_plots
 from cellgauge.runs.temperatures import SAME_TEMPERATURE_C, typical_temperature_c
 from cellgauge.scoring.evaluation import Evaluation, RunResult, Score, is_from_data_sheet, scored_rows
 from cellgauge.scoring.readings import Track
@@ -36,6 +37,7 @@ class BoardReplay:
     figures: Mapping[str, float]  # as `hil --json` prints them
     emulated: bool
     imposed: tuple[str, ...] = ()  # a phrase for each fault that the board alone was given
+    cell_plots: Sequence[tuple[str, str]] = ()
 
 
 class Plot(NamedTuple):
@@ -76,7 +78,7 @@ def render(
         from_data_sheet=is_from_data_sheet(model),
         error_plots=_error_plots(evaluation.ranked_results, compared) if evaluation else [],
         board=board,
-        board_plots=_board_plots(board) if board and not board_is_ranked else [],
+        board_plots=[*_board_plots(board), *map(Plot._make, board.cell_plots)] if board and not board_is_ranked else [],
         board_is_ranked=board_is_ranked,
         cell_plots=_cell_plots(model),
         training_logs=provenance["logs"],
@@ -115,6 +117,7 @@ def _log_plots(model: Model, result: RunResult, methods: Sequence[str]) -> list[
             f"SOC against truth{which}", plots.soc_against_truth(run.time_s[rows], run.soc_pct[rows], featured, drawn)
         ),
         Plot("Error over time", plots.error_over_time(result, methods)),
+        *map(Plot._make, logged_cell_plots(model, result.logged)),
     ]
     # Over a history the gauge has moved on from the model as filed, whose voltage then says nothing of it.
     return found if result.history else found + _voltage_plots(model, result.logged)

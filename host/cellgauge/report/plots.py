@@ -66,6 +66,17 @@ def difference(time_s: Floats, values: Floats, quantity: str, label: str) -> str
     return _image(axes)
 
 
+def each_cell(time_s: Floats, values: Floats, quantity: str) -> str:
+    """`values` is rows by cells. Those that end highest and lowest are named."""
+    axes, time = _time_axes(time_s, quantity)
+    lowest, *between, highest = np.argsort(values[-1]).tolist()
+    for cell, colour in ((highest, COLOURS[0]), (lowest, COLOURS[1])):
+        _line(axes, time, values[:, cell], color=colour, linewidth=1.4, zorder=3, label=f"cell {cell + 1}")
+    for cell in between:
+        _line(axes, time, values[:, cell], color=_PALE, linewidth=0.7, label="others" if cell == between[0] else None)
+    return _image(axes)
+
+
 def health(time_s: Floats, history: HistoryScore, rated_ah: float) -> str:
     axes, time = _time_axes(time_s, "Capacity (% of the model's)")
     _line(axes, time, history.health_pct, color=COLOURS[0], linewidth=1.6, label=history.method)

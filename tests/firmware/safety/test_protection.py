@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellgauge_hil.bench.fake_ina226 import CONFIGURATION
+from cellgauge_hil.bench.fake_ina import CONFIGURATION
 from cellgauge_hil.bench.front_end import Profile
 
 ON, OFF = (True, True), (False, False)
@@ -179,20 +179,20 @@ def test_ina226_averages_across_the_gap_between_reads_even_after_losing_power(ri
     board = rig(board="pico-ina226", samples_per_second=rate)
     for _ in range(2):
         assert board.after(1)["faults"] == []
-        assert board.cell.ina226.registers[CONFIGURATION] == 0x4127 | averaging_bits << 9
-        board.cell.ina226.power_cycle()
+        assert board.cell.inas["ina226"].registers[CONFIGURATION] == 0x4127 | averaging_bits << 9
+        board.cell.inas["ina226"].power_cycle()
 
 
 @pytest.mark.parametrize("from_boot", [False, True])
 def test_a_silent_ina226_is_flagged_and_recovers(rig, from_boot):
     board = rig(board="pico-ina226", limits={})
     board.seconds(0 if from_boot else 2)
-    board.cell.ina226.answering = False
+    board.cell.inas["ina226"].answering = False
     record = board.after(2)
     assert (record["current_a"], record["voltage_v"]) == (None, None)
     assert (record["faults"], board.outputs()) == (["current_sensor", "voltage_sensor"], OFF)
-    board.cell.ina226.power_cycle()
-    board.cell.ina226.answering = True
+    board.cell.inas["ina226"].power_cycle()
+    board.cell.inas["ina226"].answering = True
     record = board.after(5)
     assert (record["voltage_v"], record["faults"], board.outputs()) == (pytest.approx(3.7), [], ON)
     assert record["soc"] == pytest.approx(rig().after(1)["soc"], abs=0.3)
@@ -202,5 +202,5 @@ def test_a_silent_ina226_is_flagged_and_recovers(rig, from_boot):
 def test_a_saturated_ina226_and_a_chip_that_is_not_one_are_faults(rig):
     assert "current_sensor" in rig(Profile.steady(-17), board="pico-ina226").after(1)["faults"]
     board = rig(board="pico-ina226")
-    board.cell.ina226.registers[0xFE] = 0x1234
+    board.cell.inas["ina226"].registers[0xFE] = 0x1234
     assert board.after(2)["faults"] == ["current_sensor", "voltage_sensor"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cellgauge.board.config.cell_monitor import MONITOR, describe_monitor, has_own_trips
 from cellgauge.board.config.hardware import HARDWARE, Hardware
 from cellgauge.board.config.limits import (
     check_limits,
@@ -26,7 +27,8 @@ from cellgauge_shared.model import Model
 FORMAT_VERSION = 1
 
 _KEYS = ("format_version", "name", "hardware", "methods", "small", "watchdog", "samples_per_second")
-_TABLES = ("pack", "adc", "current", "voltage", "temperature", "outputs", "limits", "save", "low_power", *CHIPS, *LINKS)
+_TABLES = ("pack", "adc", "current", "voltage", "temperature", "outputs", "limits", "save")
+_TABLES_OF_PARTS = (MONITOR, "balancing", "low_power", *CHIPS, *LINKS)
 _RP2_SAVE_INTERVAL_S = 10
 _STM32_SAVE_INTERVAL_S = 43200  # FAT on internal flash has no wear levelling
 
@@ -84,12 +86,14 @@ def describe_config(config: dict[str, Any]) -> list[str]:
     discharge_a, charge_a = current_range_a(config)
     pack, outputs = config["pack"], config.get("outputs", {})
     pins = [f"{key.removesuffix('_pin')} on pin {pin}" for key, pin in outputs.items() if key.endswith("_pin")]
+    pins += [f"the {config[MONITOR]['chip']}'s switches"] if has_own_trips(config) else []
     limits = [f"  {describe_limit(name, limit)}" for name, limit in sorted(config["limits"].items())]
     return [
         f"{config['name']}: {pack['series']}S{pack['parallel']}P, measures -{discharge_a:.3g} to "
         f"+{charge_a:.3g} A and up to {voltage_range_v(config):.3g} V; outputs: {', '.join(pins) or 'none'}",
         "limits:" if limits else "limits: none",
         *limits,
+        *(describe_monitor(config) if MONITOR in config else []),
         *([describe_low_power(config["low_power"])] if "low_power" in config else []),
     ]
 
@@ -98,7 +102,7 @@ def _read_config(document: Table, default_name: str) -> dict[str, Any]:
     version = document.integer("format_version", 1, 1 << 16, FORMAT_VERSION)
     if version > FORMAT_VERSION:
         raise document.error("format_version", f"{version} is newer than this reader's; upgrade cellgauge")
-    document.allow(*_KEYS, *_TABLES)
+    document.allow(*_KEYS, *_TABLES, *_TABLES_OF_PARTS)
     kind = document.choice("hardware", HARDWARE)
     pack, save = document.table("pack"), document.table("save")
     pack.allow("series", "parallel")
@@ -124,7 +128,7 @@ def _read_config(document: Table, default_name: str) -> dict[str, Any]:
     if methods := document.choices("methods", METHOD_NAMES):
         config["methods"] = methods
     # A monitor chip averages between our reads by itself, and each read is costly.
-    rate = 8 if config["current"]["sensor"] in CHIPS else 32
+    rate = 8 if config["current"]["sensor"] in (*CHIPS, MONITOR) else 32
     config["samples_per_second"] = document.integer("samples_per_second", 1, 250, rate)
     if "low_power" in document:
         config["low_power"] = read_low_power(document, config)

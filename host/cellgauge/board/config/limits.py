@@ -3,12 +3,20 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from cellgauge.board.config.cell_monitor import (
+    MONITOR,
+    check_own_trips,
+    has_own_trips,
+    monitor_range_a,
+    protect_registers,
+)
 from cellgauge.board.config.parts import CHIPS
 from cellgauge.board.config.table import BoardFileError, Table
 from cellgauge.board.config.wiring import RAIL_MARGIN
 from cellgauge_shared.model import Model
 
 _DELAY_S = 2.0
+_MONITOR_CELL_V = 5.0  # the firmware takes more for an open wire
 
 
 class _Kind(NamedTuple):
@@ -71,7 +79,10 @@ def with_model_limits(config: Mapping[str, Any], model: Model) -> dict[str, Any]
         name: {"trip": round(levels_v[name][0], 3), "release": round(levels_v[name][1], 3), "delay_s": _DELAY_S}
         for name in config.get("limits_from_model", ())
     }
-    return {**config, "limits": {**config["limits"], **derived}}
+    whole = {**config, "limits": {**config["limits"], **derived}}
+    if has_own_trips(whole):
+        whole[MONITOR] = {**whole[MONITOR], "protect": protect_registers(whole)}
+    return whole
 
 
 def describe_limit(name: str, limit: Mapping[str, float]) -> str:
@@ -85,6 +96,8 @@ def describe_limit(name: str, limit: Mapping[str, float]) -> str:
 def current_range_a(config: Mapping[str, Any]) -> tuple[float, float]:
     """The largest discharge and the largest charge that the sensor can measure, both positive."""
     sensor = config["current"]
+    if sensor["sensor"] == MONITOR:
+        return (monitor_range_a(config),) * 2
     if chip := CHIPS.get(sensor["sensor"]):
         return (chip.shunt_range_v / abs(sensor["shunt_ohm"]),) * 2
     rails_v = (config["adc"]["reference_v"] * share for share in (RAIL_MARGIN, 1 - RAIL_MARGIN))
@@ -95,6 +108,8 @@ def current_range_a(config: Mapping[str, Any]) -> tuple[float, float]:
 def voltage_range_v(config: Mapping[str, Any]) -> float:
     """The largest pack voltage that the sensor can measure."""
     sensor = config["voltage"]
+    if sensor["sensor"] == MONITOR:
+        return float(_MONITOR_CELL_V * config["pack"]["series"])
     chip = CHIPS.get(sensor["sensor"])
     input_v = chip.bus_range_v if chip else config["adc"]["reference_v"] * (1 - RAIL_MARGIN)
     return float(input_v * sensor["divider"])
@@ -115,10 +130,16 @@ def check_limits(config: Mapping[str, Any], source: str, cell_max_v: float = 0) 
                 f"{source}: limits.{name}.trip_a: {limits[name]['trip']:g} A is beyond the {range_a:.3g} A that the "
                 "sensor can measure; lower it, or use a smaller shunt or gain"
             )
+    if has_own_trips(config):
+        check_own_trips(config, source)
     series = config["pack"]["series"]
     pack_v = series * max(cell_max_v, limits.get("over_voltage", {}).get("trip", 0))
     if pack_v >= voltage_range_v(config):
+        sensor = config["voltage"]["sensor"]
+        divisible = sensor == "adc" or (sensor in CHIPS and CHIPS[sensor].bus_input_ohm)
+        key = "voltage.top_ohm" if divisible else "pack.series"
+        cure = "divide the voltage by more" if divisible else "use another sensor"
         raise BoardFileError(
-            f"{source}: voltage.top_ohm: {series} in series reach {pack_v:.4g} V, beyond the "
-            f"{voltage_range_v(config):.4g} V that the input can measure; divide the voltage by more"
+            f"{source}: {key}: {series} in series reach {pack_v:.4g} V, beyond the "
+            f"{voltage_range_v(config):.4g} V that the input can measure; {cure}"
         )

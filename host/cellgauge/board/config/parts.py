@@ -14,10 +14,14 @@ class Chip(NamedTuple):
     addresses: range  # the first is the default
     shunt_range_v: float
     bus_range_v: float
-    bus_input_ohm: float
+    bus_input_ohm: float  # 0 where the input is one of the shunt's, and takes no divider
 
 
-CHIPS = {"ina226": Chip(range(0x40, 0x50), 0.08192, 36.0, 830e3)}
+CHIPS = {
+    "ina219": Chip(range(0x40, 0x50), 0.32, 26.0, 0),
+    "ina226": Chip(range(0x40, 0x50), 0.08192, 36.0, 830e3),
+    "ina228": Chip(range(0x40, 0x50), 0.16384, 85.0, 1e6),
+}
 
 # Each reads its table of the board file.
 LINKS: dict[str, Callable[[Pins, Table], dict[str, Any]]] = {

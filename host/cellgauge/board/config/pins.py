@@ -67,5 +67,8 @@ class Pins:
         tx = int(self.take(table, "tx"))
         if (uart := rp2_uart(tx)) is None or tx + 1 not in self.hardware.pins:
             raise table.error("tx", f"no UART can use pin {tx}; use one of: 0, 4, 8, 12, 16, 20")
+        if other := self._users.get(f"UART {uart}"):
+            raise table.error("tx", f"needs UART {uart}, and so does {other}; put one on pin 0, 12 or 16, and one not")
+        self._users[f"UART {uart}"] = table.path("tx")
         self.reserve(table, "tx", f"GP{tx + 1}")  # MicroPython always claims a pin to receive on
         return {"uart": uart, "tx": tx, "rx": tx + 1}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cellgauge.board.config.cell_monitor import MONITOR, monitor_current, monitor_temperature, read_monitor
 from cellgauge.board.config.parts import CHIPS, LINKS
 from cellgauge.board.config.pins import Pins
 from cellgauge.board.config.table import Table
@@ -14,7 +15,10 @@ _CURRENT_KEYS = {
     "hall": ("pin", "volts_per_amp", "zero_v"),
     **dict.fromkeys(CHIPS, ("shunt_ohm",)),
 }
-_VOLTAGE_KEYS = {"divider": ("pin", "top_ohm", "bottom_ohm"), **dict.fromkeys(CHIPS, ("top_ohm", "bottom_ohm"))}
+_VOLTAGE_KEYS: dict[str, tuple[str, ...]] = {
+    "divider": ("pin", "top_ohm", "bottom_ohm"),
+    **{name: ("top_ohm", "bottom_ohm") if chip.bus_input_ohm else () for name, chip in CHIPS.items()},
+}
 _TEMPERATURE_KEYS = {"ntc": ("pin", "r25_ohm", "beta_k", "series_ohm", "supply"), "fixed": ("value_c",)}
 
 
@@ -23,12 +27,17 @@ def read_wiring(document: Table, kind: str) -> dict[str, Any]:
     adc = document.table("adc")
     adc.allow("reference_v")
     reference_v = adc.number("reference_v", 1.0, 3.6, 3.3)
-    config: dict[str, Any] = {
-        "adc": {"reference_v": reference_v},
-        "current": _current(document.table("current", required=True), pins, reference_v),
-        "voltage": _voltage(document.table("voltage", required=True), pins),
-        "temperature": _temperature(document.table("temperature", required=True), pins, reference_v),
-    }
+    config: dict[str, Any] = {"adc": {"reference_v": reference_v}}
+    if MONITOR in document:
+        config |= read_monitor(document, pins)
+    elif "balancing" in document:
+        raise document.error("balancing", f"needs a chip that bleeds cells; add [{MONITOR}], or leave the table out")
+    monitor = config.get(MONITOR, {})
+    config["current"] = _current(document.table("current", required=True), pins, reference_v, monitor)
+    if monitor and "voltage" in document:
+        raise document.error("voltage", f"the {monitor['chip']} measures it, cell by cell; leave the table out")
+    config["voltage"] = {"sensor": MONITOR} if monitor else _voltage(document.table("voltage", required=True), pins)
+    config["temperature"] = _temperature(document.table("temperature", required=True), pins, reference_v, monitor)
     for name, chip in CHIPS.items():
         if name in (config["current"]["sensor"], config["voltage"]["sensor"]):
             table, addresses = document.table(name, required=True), chip.addresses
@@ -49,13 +58,23 @@ def _sensor(table: Table, keys_by_sensor: dict[str, tuple[str, ...]], *common: s
     sensor = table.choice("sensor", keys_by_sensor)
     for key in table.values:
         if key not in ("sensor", *common, *keys_by_sensor[sensor]):
-            raise table.error(
-                key, f"means nothing to sensor '{sensor}', which takes {', '.join(keys_by_sensor[sensor])}"
-            )
+            taken = ", ".join(keys_by_sensor[sensor]) or "no other key"
+            raise table.error(key, f"means nothing to sensor '{sensor}', which takes {taken}")
     return sensor
 
 
-def _current(table: Table, pins: Pins, reference_v: float) -> dict[str, Any]:
+def _names_monitor(table: Table, monitor: dict[str, Any]) -> bool:
+    named = str(table.values.get("sensor")).strip().lower() == MONITOR
+    if named and not monitor:
+        raise table.error("sensor", f"the file describes no {MONITOR}; add a [{MONITOR}] table")
+    return named
+
+
+def _current(table: Table, pins: Pins, reference_v: float, monitor: dict[str, Any]) -> dict[str, Any]:
+    if _names_monitor(table, monitor):
+        return monitor_current(table, monitor)
+    if "groups" in monitor:
+        raise table.error("sensor", f'a {monitor["chip"]} trips on its own shunt; give "{MONITOR}"')
     sensor = _sensor(table, _CURRENT_KEYS, "reversed")
     sign = -1 if table.flag("reversed", False) else 1
     if sensor == "hall":
@@ -84,7 +103,9 @@ def _voltage(table: Table, pins: Pins) -> dict[str, Any]:
     return {"sensor": "adc", "pin": pins.take(table, "pin", analog=True), "divider": 1 + top_ohm / bottom_ohm}
 
 
-def _temperature(table: Table, pins: Pins, reference_v: float) -> dict[str, Any]:
+def _temperature(table: Table, pins: Pins, reference_v: float, monitor: dict[str, Any]) -> dict[str, Any]:
+    if _names_monitor(table, monitor):
+        return monitor_temperature(table, monitor)
     if _sensor(table, _TEMPERATURE_KEYS) == "fixed":
         return {"sensor": "fixed", "value_c": table.number("value_c", -40, 85, 25)}
     r25_ohm = table.number("r25_ohm", 100, 1e6)

@@ -11,6 +11,7 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
+from cellgauge.board.config.cell_monitor import MONITOR
 from cellgauge.board.config.packages import FIRMWARE, SHARED, firmware_folder, package_folder
 from cellgauge.board.config.parts import CHIPS, LINKS
 from cellgauge.board.config.target import RP2040, Target
@@ -28,6 +29,12 @@ MODEL_FILE = f"{FOLDER}/model.cgm"
 CONFIG_FILE = f"{FOLDER}/board.json"
 
 _FOR_LINKS = (f"{SHARED}/home_assistant.py",)  # installed only if a link imports it
+# Installed only with a cell monitor. The firmware loads them by name, and the last is a package.
+PACK_MODULES = (
+    *(f"{FIRMWARE}.{name}" for name in ("sensors.cell_monitor", "safety.pack_protection", "console.pack_telemetry")),
+    f"{SHARED}.pack",
+    f"{SHARED}.string",
+)
 
 
 def build_bundle(model: Model, config: Mapping[str, Any], target: Target = RP2040) -> dict[str, bytes]:
@@ -40,6 +47,7 @@ def build_bundle(model: Model, config: Mapping[str, Any], target: Target = RP204
         sources, model = usable_sources(sources, methods, target), cut_down(model, methods)
     else:
         modules = [name.removesuffix(".py") for name in sources if name.startswith(SHARED) and name not in _FOR_LINKS]
+        modules = [name for name in modules if not name.replace("/", ".").startswith(PACK_MODULES)]
     files = {
         MAIN_FILE: (firmware_folder() / MAIN_FILE).read_bytes(),
         MODEL_FILE: model.data,
@@ -47,8 +55,13 @@ def build_bundle(model: Model, config: Mapping[str, Any], target: Target = RP204
     }
     modules += [f"{FIRMWARE}.sensors.{name}" for name in (*CHIPS, "low_power") if name in config]
     modules += [f"{FIRMWARE}.links.{name}" for name in LINKS if name in config]
-    for name in _needed(sources, [f"{FIRMWARE}.app", *modules]):
-        source = _slim_sources()[name]
+    if not small or "pylontech" in config:
+        modules.append(f"{FIRMWARE}.safety.current_limits")
+    if MONITOR in config:
+        modules += [*PACK_MODULES, f"{FIRMWARE}.sensors.{config[MONITOR]['driver']}"]
+        modules += [f"{FIRMWARE}.safety.balancer"] if "balancing" in config else []
+    slim_sources = {name: _slim_sources()[name] for name in sources}  # a module of constants alone is then not needed
+    for name, source in _needed(slim_sources, [f"{FIRMWARE}.app", *modules]).items():
         if name.endswith("/__init__.py") and len(ast.parse(source).body) == 1:
             continue  # a docstring alone: MicroPython takes the bare folder for the package
         compiled = compile_module(source, name.rpartition("/")[2], target, line_numbers=not small)

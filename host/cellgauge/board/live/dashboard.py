@@ -8,6 +8,7 @@ from textwrap import wrap
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
+from cellgauge.board.live.cell_bars import cell_bars
 from cellgauge.board.live.watch import Connected, Event, Lost, Reading
 from cellgauge.ground.messages import printable
 from cellgauge_hil.links.client import Record
@@ -77,6 +78,7 @@ class Dashboard:
             Text(" " * 9 + _outlook(now)),
             Text(" " * 9 + _condition(now)),
             *_other_methods(now),
+            *cell_bars(now, width, ascii_only),
             Text(),
             Text(f"{'':<12}now{'':<6}last {span}", "dim"),
             *(self._trend(*trend, width, ascii_only) for trend in _TRENDS),
@@ -166,7 +168,10 @@ def _other_methods(now: Reading) -> list[Text]:
 
 
 def _switch(now: Reading, key: str) -> tuple[str, str]:
-    return ("on", "green") if now.record.get(key) else ("OFF", "bold red")
+    if not now.record.get(key):
+        return "OFF", "bold red"
+    limit_a = now.number(f"{key}_limit_a")
+    return "on" if limit_a is None else f"on, up to {limit_a:.2f} A", "green"
 
 
 def _listing(label: str, names: list[str], style: str, width: int) -> list[Text]:

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 View = Callable[[Event, list[str]], None]
 
+_CELL_FAULTS = {"over_voltage": max, "open_wire": max, "under_voltage": min, "dead_cell": min}
+
 
 def monitor(
     connect: Callable[[], Link],
@@ -76,10 +78,22 @@ class _Narrator:
         before, self._faults = self._faults, event.names("faults")
         links, self._links = self._links, event.links()
         return [
-            *(f"fault: {name}" for name in self._faults if name not in before),
+            *(f"fault: {name}{self._detail(name, event)}" for name in self._faults if name not in before),
             *(f"cleared: {name}" for name in before if name not in self._faults),
             *(f"{name}: {state}" for name, state in self._links.items() if state != links.get(name)),
         ]
+
+    def _detail(self, fault: str, reading: Reading) -> str:
+        cells_v = [volts or 0.0 for volts in reading.numbers("cell_v")]
+        if fault == "cell_count":
+            return (
+                f": the board file has {self.info.get('series')} cells in series, but the monitor finds "
+                f"{len(cells_v)}; correct pack.series and flash again, or check the sense wires"
+            )
+        if cells_v and fault in _CELL_FAULTS:
+            volts = _CELL_FAULTS[fault](cells_v)
+            return f": cell {cells_v.index(volts) + 1} reads {volts:.3f} V"
+        return ""
 
     def _connected(self, event: Connected) -> list[str]:
         what = "connected to" if not self.info else "reconnected to" if self._lost else "the board restarted on"

@@ -10,6 +10,7 @@ from cellgauge.board.config.boardfile import Board, load_board
 from cellgauge.board.config.limits import with_model_limits
 from cellgauge.board.install.bundle import build_bundle
 from cellgauge.ground.records import Floats
+from cellgauge.scoring.packs import CellFigures, cell_voltages_v
 from cellgauge.scoring.readings import Reading, Track
 from cellgauge.scoring.stepping import Measurements, OnProgress
 from cellgauge_hil.bench.front_end import FrontEnd, Profile, SensorFaults, size_to_profile
@@ -23,6 +24,7 @@ from cellgauge_shared.methods.estimator import FLAG_NAMES
 from cellgauge_shared.model import Model
 
 AGREEMENT_PCT = 0.05  # board and host may differ by this many points: the board's floats have seven digits
+PACK_AGREEMENT_PCT = 0.1  # for every cell, whose voltage the host is told to 0.01 mV
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,20 @@ class Replay:
     sensor_fault_s: int = 0
 
     @property
+    def agreement_pct(self) -> float:
+        return PACK_AGREEMENT_PCT if self.readings[0].cells else AGREEMENT_PCT
+
+    @property
     def agrees(self) -> bool:
-        return self.figures["max_diff_from_host"] <= AGREEMENT_PCT
+        return self.figures["max_diff_from_host"] <= self.agreement_pct
 
 
 def profile_of(measured: Measurements) -> Profile:
     """The samples on a clock that starts at zero. A gap in the log is played as one second."""
     time_s = np.cumsum(np.where(measured.dt_s > 0, measured.dt_s, 1.0))
     columns = (time_s - time_s[0], measured.current_a, measured.voltage_v, measured.temperature_c)
-    return Profile(*(column.tolist() for column in columns))
+    profile, cells_v = Profile(*(column.tolist() for column in columns)), cell_voltages_v(measured)
+    return profile if cells_v is None else replace(profile, cell_voltages_v=cells_v.tolist())
 
 
 def replay_emulated(
@@ -69,7 +76,8 @@ def replay_emulated(
         if not 0 < seconds < profile.time_s[-1]:
             raise CellgaugeError(f"a reset at {seconds:g} s is outside the log; give 0 to {profile.time_s[-1]:.0f} s")
     board = board or load_board("pico-w")
-    config = size_to_profile(with_model_limits(board.config, model), profile, faults)
+    config = with_model_limits(size_to_profile(board.config, profile, faults), model)
+    config.pop("balancing", None)  # a log's cells lose nothing by it, and the gauge would be misled
     config["methods"] = list(methods)
     pico = Pico(build_bundle(model, config), image)
     player = PinReplay(pico, FrontEnd(pico, config, profile, faults, seed), model, initial_soc_pct)
@@ -99,7 +107,10 @@ def replay_on_link(
     voltage_v: Floats = measured.voltage_v + faults.voltage_noise_v * noise[1]
     columns = (measured.dt_s, current_a, voltage_v, measured.temperature_c)
     rows = list(zip(*(column.tolist() for column in columns), strict=True))
-    return _summarise(replay_in_lockstep(link, model, rows, methods, initial_soc_pct, on_progress), methods, 1)
+    cells_v = getattr(measured, "cell_voltages_v", None)
+    cell_rows = None if cells_v is None else (cells_v + faults.voltage_noise_v * noise[1][:, None]).tolist()
+    run = replay_in_lockstep(link, model, rows, methods, initial_soc_pct, on_progress, cell_rows)
+    return _summarise(run, methods, 1)
 
 
 def _summarise(run: BoardRun, methods: Sequence[str], parallel: int) -> Replay:
@@ -111,7 +122,12 @@ def _summarise(run: BoardRun, methods: Sequence[str], parallel: int) -> Replay:
 
 
 def _reading(record: Record, parallel: int) -> Reading:
+    cells = None
+    if "cell_soc" in record:
+        each = (tuple(record["cell_soc"]), tuple(record["cell_health"]))
+        cells = CellFigures(*each, record["limiting_cell"], record["balance_gain_ah"] / parallel)
     return Reading(
+        cells=cells,
         learned_pct=record.get("learned"),
         soc_pct=record["soc"],
         sigma_pct=record["sigma"],

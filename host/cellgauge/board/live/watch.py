@@ -38,8 +38,11 @@ class Reading:
 
     def number(self, key: str) -> float | None:
         """None where the board has no value."""
-        value = self.record.get(key)
-        return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
+        return _number(self.record.get(key))
+
+    def numbers(self, key: str) -> list[float | None]:
+        values = self.record.get(key)
+        return list(map(_number, values)) if isinstance(values, list) else []
 
     def names(self, key: str) -> list[str]:
         value = self.record.get(key)
@@ -52,6 +55,10 @@ class Reading:
 
 
 Event = Connected | Lost | Notice | Reading
+
+
+def _number(value: object) -> float | None:
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
 class _Timeline:

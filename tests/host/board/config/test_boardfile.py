@@ -15,7 +15,8 @@ from support.ports import edited_board
 
 
 def test_every_stock_board_suits_a_single_cell(calce_model):
-    assert board_names() == ["nucleo-f413zh", "pico", "pico-ina226", "pico-w", "pico2", "pyboard"]
+    chips = [f"pico-{chip}" for chip in ("bq76920", "bq76930", "bq76940", "ina219", "ina226", "ina228", "jbd")]
+    assert board_names() == ["nucleo-f413zh", "pico", *chips, "pico-w", "pico2", "pyboard"]
     for name in board_names():
         limits = load_board(name).config_for(calce_model)["limits"]
         assert len(limits) == 9
@@ -27,7 +28,7 @@ def test_each_setting_that_a_stock_board_comments_out_works(name, tmp_path):
     path = tmp_path / "all.toml"
     path.write_text(re.sub(r"(?m)^# (\[vedirect\]|\w+ = )", r"\1", board_path(name).read_text()))
     config = load_board(path).config
-    assert config["methods"] == ["ckf" if name == "pyboard" else "fused"]
+    assert "cell_monitor" in config or config["methods"] == ["ckf" if name == "pyboard" else "fused"]
     assert "uart" in config["vedirect"] and config["limits_from_model"] == []
 
 
