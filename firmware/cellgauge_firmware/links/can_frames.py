@@ -22,6 +22,8 @@ _ALARMS = (
 )
 _NAMED_FAULTS = sum(faults for faults, _ in _ALARMS) | fault_bits("storage")
 _SYSTEM_ERROR = 1 << 11
+_CHARGING_C_RATE = 0.005
+_REBOUND_PCT = 3
 
 
 def limit_frames(reading: Reading, settings: "dict[str, Any]", stop: bool = False) -> "list[tuple[int, bytes]]":
@@ -42,7 +44,21 @@ def limit_frames(reading: Reading, settings: "dict[str, Any]", stop: bool = Fals
     ]
 
 
-def report_frames(reading: Reading) -> "list[tuple[int, bytes]]":
+def soc_to_send(reading: Reading, last_pct: int) -> int:
+    """Inverters stop at 100 %, so only a completed charge may say it. They also stop and start at their owner's
+    floor, so without a charge it rises only if it is plainly too low.
+    """
+    gauge = reading.gauge
+    if not gauge:
+        return last_pct
+    if gauge.flags & FULL:
+        return 100
+    soc_pct = min(_word(gauge.display_soc_pct), 99)
+    charging = (reading.current_a or 0.0) > _CHARGING_C_RATE * gauge.model.capacity_ah * reading.parallel
+    return last_pct if not charging and last_pct < soc_pct <= last_pct + _REBOUND_PCT else soc_pct
+
+
+def report_frames(reading: Reading, soc_pct: int) -> "list[tuple[int, bytes]]":
     """A frame with a figure that is unknown is left out, since the protocol cannot say so."""
     gauge, faults = reading.gauge, reading.faults
     alarms = sum(1 << bit for causes, bit in _ALARMS if faults & causes) if faults else 0
@@ -50,9 +66,7 @@ def report_frames(reading: Reading) -> "list[tuple[int, bytes]]":
         alarms |= _SYSTEM_ERROR
     frames = [(0x359, struct.pack("<IB", alarms, 1) + b"PN")]
     if gauge:
-        # Many inverters stop charging at 100 %, so only a completed charge may say it.
-        soc = 100 if gauge.flags & FULL else min(_word(gauge.display_soc_pct), 99)
-        frames.append((0x355, struct.pack("<2H", soc, min(_word(gauge.health_pct), 100))))
+        frames.append((0x355, struct.pack("<2H", soc_pct, min(_word(gauge.health_pct), 100))))
     volts, amperes, celsius = reading.voltage_v, reading.current_a, reading.temperature_c
     if volts is not None and amperes is not None and celsius is not None:
         frames.append((0x356, struct.pack("<3h", _word(volts * 100), _word(amperes * 10), _word(celsius * 10))))

@@ -4,7 +4,7 @@ from time import ticks_diff, ticks_ms
 
 from micropython import const
 
-from cellgauge_firmware.links.can_frames import limit_frames, report_frames
+from cellgauge_firmware.links.can_frames import limit_frames, report_frames, soc_to_send
 from cellgauge_firmware.links.mcp2515 import Mcp2515
 from cellgauge_firmware.reading import Reading
 
@@ -23,6 +23,7 @@ class Link:
         self._unsent: list[tuple[int, bytes]] = []
         self._began_ms, self._first = ticks_ms(), 0
         self._turn_owed = False
+        self._soc_pct = 100  # from which any first figure is a fall
         self.state = "starting"
 
     def send(self, reading: Reading) -> bool:
@@ -57,7 +58,8 @@ class Link:
             self.state = "no chip"
             return False
         self.state = "no listener" if self._drop_stale() else "sending"
-        reports = report_frames(reading)
+        self._soc_pct = soc_to_send(reading, self._soc_pct)
+        reports = report_frames(reading, self._soc_pct)
         # Where `resume` gets no chance, on a busy bus or in a program that polls seldom, the others take turns.
         self._first = (self._first + 1) % len(reports) if self._unsent else 0
         self._chip.send(limit_frames(reading, self._settings) + [reports.pop(self._first)])

@@ -27,7 +27,7 @@ PACK = f"""
 class gauge:
     display_soc_pct, health_pct, flags = 62.6, 97.2, 0
     class model:
-        voltage_min_v, voltage_max_v = 2.5, 3.65
+        voltage_min_v, voltage_max_v, capacity_ah = 2.5, 3.65, 100.0
 reading = Reading(16, 1)
 reading.gauge, reading.voltage_v, reading.current_a, reading.temperature_c = gauge, 52.34, -12.3, -5.5
 reading.charge, reading.discharge, reading.charge_limit_a, reading.discharge_limit_a = True, True, 50.0, 100.09
@@ -125,6 +125,12 @@ def test_whatever_is_lost_stops_both(bench, lost):
 def test_only_a_completed_charge_is_100_percent(bench):
     assert bench.decoded("gauge.display_soc_pct = 100.0")["soc_pct"] == 99
     assert bench.decoded("gauge.flags = 4")["soc_pct"] == 100
+
+
+def test_the_soc_creeps_up_only_under_charge(bench):
+    steps = [(5, -9.0), (7, 0.1), (9, 0.1), (10, 5.0)]
+    sent = [bench.decoded(f"gauge.display_soc_pct, reading.current_a = {step}")["soc_pct"] for step in steps]
+    assert sent == [5, 5, 9, 10]
 
 
 def test_figures_that_do_not_fit_never_wrap(bench):
