@@ -21,6 +21,7 @@ from cellgauge_shared.protocol import fault_bits, format_event
 _READING_TIME_S = const(30)  # telemetry would scroll a person's answer away
 _CRASH_PAUSE_MS = const(5000)
 _GOODBYE_MS = const(50)
+_SMALL_HEAP_BYTES = const(24_000)
 _WATCHDOG_FAULT = fault_bits("watchdog")
 
 
@@ -30,7 +31,8 @@ def run(folder: str = "cellgauge") -> None:
     battery = None
     try:
         battery = Battery(folder)
-        gc.threshold(-1)
+        # Figures that are made amid garbage would split a small heap into crumbs.
+        gc.threshold(-1 if gc.mem_free() > _SMALL_HEAP_BYTES else 3072)
         cause = reset_cause()
         watchdog = Watchdog(battery.wants_watchdog, cause == "watchdog")
         try:

@@ -3,6 +3,7 @@
 Each `do_` function returns its reply's fields, or None if it answers by itself.
 """
 
+import gc
 import sys
 from binascii import b2a_base64, crc32
 
@@ -32,7 +33,9 @@ def act(console: "Console", words: "list[str]") -> None:
 
 
 def do_help(console: "Console") -> "Fields":
-    console.output.line(b"\r\n".join(usage.help_lines()) + b"\r\n#")
+    for line in usage.help_lines():  # one by one, since a small board has no room for them all
+        console.output.line(line)
+    console.output.line(b"#")
     return {}
 
 
@@ -134,6 +137,7 @@ def do_reset(console: "Console") -> "Fields":
 
 
 def do_calibrate(console: "Console", *words: str) -> None:
+    gc.collect()  # on a small board, code that loads amid garbage leaves no room for its own last piece
     from cellgauge_firmware.console.calibration_step import begin
 
     begun = begin(console.battery, console.output, bool(console.calibrating), *words)

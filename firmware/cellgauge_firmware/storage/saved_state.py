@@ -152,7 +152,7 @@ class LastFault:
         if self.is_unsaved():
             try:
                 self._record.write_json(dict(self.fields, latched=self.latched) if self.latched else self.fields)
-            except OSError:
+            except (OSError, MemoryError):
                 return  # it can still be read back until the next reset
             self._stored, self._stored_latched = self.fields.get("fault"), self.latched
 
