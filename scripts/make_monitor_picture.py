@@ -16,7 +16,7 @@ from cellgauge.board.live.watch import watch
 
 PICTURE = Path(__file__).resolve().parent.parent / "docs" / "monitor.svg"
 TITLE = "cellgauge monitor, on a simulated pack"
-SECONDS = 600
+SECONDS = 100
 # rich's own template loads a font from the network.
 TEMPLATE = """<svg viewBox="0 0 {width} {height}" xmlns="http://www.w3.org/2000/svg">
 <style>text {{ font: {char_height}px "DejaVu Sans Mono", Menlo, Consolas, monospace }}
