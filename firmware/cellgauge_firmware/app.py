@@ -46,6 +46,7 @@ def run(folder: str = "cellgauge") -> None:
         for name in list(sys.modules):
             if name.startswith("cellgauge_firmware."):
                 unload(name)
+        gc.threshold(4096)  # so that a Battery made at the REPL finds room for its model
         return
     except Restart:
         if battery:
