@@ -98,9 +98,8 @@ def _trained(chemistry: str) -> Model:
 
 
 def measure(chemistry: str, origin: str) -> list[Figure]:
-    model = (
-        _trained(chemistry) if origin == "trained" else new_model(chemistry, _LABEL_AH, *_CHEMISTRIES[chemistry][1:])
-    )
+    _, lowest_v, highest_v = _CHEMISTRIES[chemistry]
+    model = _trained(chemistry) if origin == "trained" else new_model(chemistry, _LABEL_AH, lowest_v, highest_v)
     life, errors, cycles = _Life(chemistry, model), [], 0
     while life.time_s < _DAYS * 86400:
         life.cycle()

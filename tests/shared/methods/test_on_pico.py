@@ -18,8 +18,9 @@ ON_BOARD = """
 import struct
 from array import array
 from binascii import b2a_base64
-from cellgauge_shared import surfaces
+from cellgauge_shared.methods.surface_section import load_surface
 from cellgauge_shared.methods import create_estimator
+from cellgauge_shared.numeric import surfaces
 
 def rows(width):
     with open('rows.bin', 'rb') as file:
@@ -60,7 +61,7 @@ def assert_kernel_matches_plain(kind, shape, weights, points, reach, tolerance):
     model = build_model(CELL, {"TEST": surface.arrays()})
     pico, points = board(model, points)
     pico.execute(
-        "tuned = surfaces.load_surface(model, 'TEST')[0]\n"
+        "tuned = load_surface(model, 'TEST')[0]\n"
         f"plain = (surfaces.Polynomial, surfaces.Gaussians)[{kind}](model.arrays('TEST'))"
     )
     assert evaluate(pico, "type(tuned).__name__").startswith("Tuned")
@@ -99,7 +100,7 @@ def test_the_gaussian_kernel_matches_its_plain_version_to_the_ends_of_its_range(
 def test_a_board_without_the_kernels_falls_back_to_the_plain_versions(calce_model):
     pico, rows = board(calce_model, [(1.0, -1.0, 3.7, 25.0)])
     pico.execute("import os\nos.remove('cellgauge/cellgauge_shared/numeric/surfaces_viper.mpy')")
-    assert evaluate(pico, "type(surfaces.load_surface(model, 'CCA')[0]).__name__") == "Polynomial"
+    assert evaluate(pico, "type(load_surface(model, 'CCA')[0]).__name__") == "Polynomial"
     for method in ("cca", "kpca"):
         assert follow_on(pico, method)[0, 0] == pytest.approx(follow(calce_model, method, rows)[0][0], abs=0.05)
 
