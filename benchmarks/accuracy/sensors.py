@@ -25,7 +25,7 @@ from cellgauge_hil.links.client import Client
 _SUITE = SUITES["panasonic"]
 _SHUNT_OHM = 0.003  # the drive peaks at 19 A
 _PICO_ADC = SensorFaults(reference_error_pct=-1, rp2040_adc=True)
-_KEYS = ("current_a", "voltage_v", "temperature_c")
+_KEYS = ("current_a", "voltage_v")
 
 # name, stock board file, changes to its current sensor, whether it is calibrated
 _SETUPS = (
@@ -40,23 +40,23 @@ def main() -> None:
     path = next(log for log in _SUITE.test_logs() if log.parent.name == "25degC" and "US06" in log.name)
     drive = prepare_run(read_log(path), _SUITE.cell, initial_soc_pct=_SUITE.true_start_pct(path))
     exact = score(track(model, drive, [DEFAULT_METHOD])[DEFAULT_METHOD], drive.soc_pct).rmse
-    print("| sensors | current, mA | voltage, mV | temperature, °C | SOC, points |\n|---|---|---|---|---|")
-    print(f"| the cycler's own, on the host | | | | {exact:.2f} |")
+    print("| sensors | current, mA | voltage, mV | SOC, points |\n|---|---|---|---|")
+    print(f"| the cycler's own, on the host | | | {exact:.2f} |")
     for name, board, current, calibrated in _SETUPS:
         config = load_board(board).config_for(model)
         config["current"] |= current
-        amperes, volts, celsius, points = _rms_errors(model, config, calibrated, drive, name)
-        print(f"| {name} | {1000 * amperes:.1f} | {1000 * volts:.1f} | {celsius:.2f} | {points:.2f} |", flush=True)
+        amperes, volts, points = _rms_errors(model, config, calibrated, drive, name)
+        print(f"| {name} | {1000 * amperes:.1f} | {1000 * volts:.1f} | {points:.2f} |", flush=True)
 
 
 def _rms_errors(model: Model, config: dict[str, Any], calibrated: bool, drive: Run, name: str) -> list[float]:
     """Of the board's one-second means and its SOC, against the log."""
     time_s = profile_of(drive).time_s
-    truth = [_second_means(time_s, getattr(drive, key)) for key in (*_KEYS, "soc_pct")]
-    seconds = range(len(truth[0]))
+    *played, soc_pct = (_second_means(time_s, getattr(drive, key)) for key in (*_KEYS, "temperature_c", "soc_pct"))
+    seconds, truth = range(len(soc_pct)), [*played[:2], soc_pct]
     files = build_bundle(model, config)
     pico = Pico(files | (_calibration(files, config) if calibrated else {}))
-    FrontEnd(pico, config, Profile(seconds, *(column.tolist() for column in truth[:3])), _PICO_ADC)
+    FrontEnd(pico, config, Profile(seconds, *(column.tolist() for column in played)), _PICO_ADC)
     client, rows = Client(pico), []
     with progress(name, len(seconds)) as advance:
         for second in seconds:
