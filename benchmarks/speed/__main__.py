@@ -1,6 +1,6 @@
 """Measure speed and memory on the emulated Pico and on the host. Exits 1 if a target is missed.
 
-Needs CELLGAUGE_DATA and a machine that is otherwise idle, and takes some minutes.
+Needs CELLGAUGE_DATA, mosquitto and a machine that is otherwise idle, and takes some minutes.
 """
 
 import argparse
@@ -8,13 +8,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.speed import board, host, low_power, pack
+from benchmarks.speed import board, host, links, low_power, pack
 
 _TABLES = {
     "steps": ("Steps on the emulated RP2040 (emulated times)", board.steps),
     "firmware": ("The firmware on a real drive (emulated)", board.firmware),
     "low-power": ("The low-power mode (emulated)", low_power.figures),
     "pack": ("The firmware with 16 cells, over 20 minutes (emulated)", pack.firmware),
+    "links": ("One cell with MQTT and CAN, through network trouble (emulated)", links.one_cell),
+    "pack-links": ("16 cells with MQTT and CAN, through network trouble (emulated)", links.pack),
     "host": ("On the host (wall clock, start-up included)", host.commands),
 }
 _PARTS = (*_TABLES, "reader")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _UNKNOWN = float("nan")
 _SEARCHING_STEPS = 7  # after a start or a belief, `fused` searches for the SOC within this many
+_COLLECT_STEPS = 20  # one cell's garbage would fill the heap soon after
 
 
 class GaugeRunner:
@@ -46,7 +47,7 @@ class GaugeRunner:
             self._unknown_v = [_UNKNOWN] * series
         self._waiting: Gauge | None = None
         self._belief_pct: float | None = None
-        self._searching_steps = 0
+        self._searching_steps = self._uncollected_steps = 0
         self._temperature_c = ASSUMED_TEMPERATURE_C
         self._choice = Record("methods")
         try:
@@ -62,6 +63,8 @@ class GaugeRunner:
 
                 self.saved.offered = after_sleep(self.saved.offered, self.new_gauge(self.methods), *slept)
             self._waiting = self.new_gauge(self.methods)
+            if not self._installed:  # a pack, or a small board, has no heap to hold the state twice
+                self.saved.recall(self._waiting)
         except CellgaugeError as error:
             self.error = str(error)
 
@@ -105,8 +108,9 @@ class GaugeRunner:
             self.saved.erase()
         except OSError:
             raise CellgaugeError("cannot store that; free some space on the board")
-        if self.gauge:
-            self.gauge.forget()
+        gauge = self.gauge or self._waiting
+        if gauge:
+            gauge.forget()
             self._searching_steps = _SEARCHING_STEPS
 
     def prepare(self, reading: Reading) -> bool:
@@ -124,10 +128,12 @@ class GaugeRunner:
             reading.gauge = self.gauge = waiting
             self._waiting, self._searching_steps = None, _SEARCHING_STEPS
             return True
-        if self._searching_steps:
-            self._searching_steps -= 1
+        if not self._installed:  # the others collect oftener, by rules of their own
+            self._uncollected_steps += 1
+        if self._searching_steps or self._uncollected_steps >= _COLLECT_STEPS:
+            self._searching_steps, self._uncollected_steps = max(self._searching_steps - 1, 0), 0
             if not self.stats.probe():
-                gc.collect()  # now, and not in the middle of a search for the SOC
+                gc.collect()  # now, and not in the middle of a correction, or of a search for the SOC
             return True
         return self.gauge is not None and self.stats.probe()
 

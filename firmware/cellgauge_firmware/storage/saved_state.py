@@ -64,6 +64,14 @@ class SavedState:
         except ValueError:
             self._verdict = "rejected: unreadable"
 
+    def recall(self, gauge: Gauge) -> None:
+        """Do the slow half of `restore` before the polls begin."""
+        try:
+            if self.offered:
+                gauge.recall(self.offered)
+        except ValueError:
+            self._verdict, self.offered = "rejected: unreadable", b""
+
     def restore(self, gauge: Gauge, current_a: float, voltage_v: float, temperature_c: float) -> None:
         self.outcome = self._verdict
         if self.offered:

@@ -42,7 +42,7 @@ def test_the_circuit_predicts_a_new_run_between_its_temperatures(nmc_model):
 
 @pytest.mark.parametrize("hysteresis_v", [0.0, 0.02])
 def test_hysteresis_is_fitted_where_the_data_shows_it(hysteresis_v):
-    chemistry = replace(LFP, hysteresis_v=hysteresis_v)
+    chemistry = replace(LFP, material=replace(LFP.material, hysteresis_v=hysteresis_v))
     runs = (
         ParticleCell(chemistry, dt_s=2).drive().run(),
         ParticleCell(chemistry, dt_s=30).discharge(0.1).run("sweep"),
