@@ -23,3 +23,15 @@ def test_version_1_of_the_configuration_and_of_every_record_is_taken_up():
     assert (record["current_a"], record["voltage_v"]) == pytest.approx((0, 1.01 * 4 * 3.8), abs=0.01)
     assert info["methods"] == ["count", "fused"] != config["methods"]
     assert info["last_fault"] == {"fault": "charge_cold", "uptime_s": 1}
+
+
+def test_a_state_of_version_2_is_taken_up_with_its_newer_figures_and_the_energy():
+    config = json.loads((SAMPLES / "board-v1.json").read_text())
+    records = {f"cellgauge_data/{path.name}": path.read_bytes() for path in (SAMPLES / "board-data-v2").iterdir()}
+    pico = Pico(build_bundle(load_model(str(SAMPLES / "model-v1.1.cgm")), config) | records)
+    FrontEnd(pico, config, Profile.steady(0, 3.8))
+    client = Client(pico)
+    record, info = client.telemetry(), client.hello()
+    assert (info["state"], record["soc"]) == ("restored", pytest.approx(61.89, abs=0.3))
+    program = "from cellgauge_firmware.storage.records import Record\nprint(Record('energy').read_json()['out_mwh'])"
+    assert pico.execute(program).strip() == "3400"
