@@ -1,5 +1,6 @@
 """A replay over the console. It has a gauge of its own, so nothing in it can reach the outputs or the saved state."""
 
+import gc
 from time import ticks_diff, ticks_us
 
 from cellgauge_firmware.battery import Battery
@@ -34,6 +35,9 @@ def start_or_stop(holder: "Any", battery: Battery, action: str, methods: str = "
 class Lockstep:
     def __init__(self, battery: Battery, telemetry: Telemetry, methods: "list[str]", soc_pct: "float | None") -> None:
         self._battery = battery
+        if battery.sensors.monitor:
+            gc.collect()
+            gc.threshold(4096)  # a second pack takes half of the heap that is left
         self._gauge = battery.runner.new_gauge(methods)
         if soc_pct is not None:
             self._gauge.set_soc(soc_pct)

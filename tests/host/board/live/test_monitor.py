@@ -57,7 +57,7 @@ def test_json_goes_on_through_a_fault_an_unplug_and_a_reset(calce_model, capsys,
     pico = wired_pico(calce_model)
     running(pico).request("stream off")
     wires = pico.front_end.forced_v
-    schedule(pico, (4, lambda: wires.update({28: 3.3})), (6, wires.clear), (12, unplug), (15, pico.reset))
+    schedule(pico, (4, lambda: wires.update({28: 3.3})), (6, wires.clear), (12, unplug), (16, pico.reset))
     monitor(lambda: pico, as_json=True, count=18, record=tmp_path / "run.csv")
     out, err = capsys.readouterr()
     records = [json.loads(line) for line in out.splitlines()]
