@@ -25,7 +25,7 @@ MOST_CELLS = 16
 
 _TRAILER = "<3fBB4s"  # the lead's SOC and sigma, and the pack's SOC; the lead's index, the series count, a mark
 _TRAILER_BYTES = 18
-_MARK = b"PACK"
+MARK = b"PACK"
 _DOUBTS = BAD_SAMPLE | MISMATCH | REVERSED_CURRENT
 _UNKNOWN = float("nan")
 
@@ -147,7 +147,7 @@ class Pack:
         """The lead's state under the pack's own figures, then how each cell differs."""
         fused, cells, own = self._fused, self._cells, self._gauge.save()
         figures = (self.soc_pct, self.sigma_pct, self.display_soc_pct) + SavedState(own).figures[3:]
-        trailer = struct.pack(_TRAILER, fused.soc_pct, self.sigma_pct, self.soc_pct, cells.lead, self.series, _MARK)
+        trailer = struct.pack(_TRAILER, fused.soc_pct, self.sigma_pct, self.soc_pct, cells.lead, self.series, MARK)
         return pack_figures(figures) + own[FIGURES_BYTES:] + cells.pack() + trailer
 
     def restore(self, state: bytes, current_a: float, cell_voltages_v: "Sequence[float]", temperature_c: float) -> bool:
@@ -156,7 +156,7 @@ class Pack:
         if not saved.is_of_cell(self.model):
             return False
         soc_pct, _, shown_pct = saved.figures[:3]
-        if state[-4:] == _MARK:
+        if state[-4:] == MARK:
             lead_pct, sigma_pct, then_pct, lead, series, _ = struct.unpack(_TRAILER, state[-_TRAILER_BYTES:])
             end = len(state) - _TRAILER_BYTES - 4 * SAVED_COUNT * series
             if not (end > FIGURES_BYTES and lead < series and abs(lead_pct + sigma_pct + then_pct) < 1e3):

@@ -9,6 +9,7 @@ from cellgauge.cell.cellfile import LogEntry, read_cell_file
 from cellgauge.ground.records import Cell, Run
 from cellgauge.logs import ReadOptions, read_log
 from cellgauge.runs import prepare_run
+from cellgauge.runs.mean_cell import mean_cell
 from cellgauge.runs.misfits import misfits
 from cellgauge.runs.truth import UnknownSocError
 
@@ -32,7 +33,7 @@ def listed_logs(
 
 def read_run(cell: Cell, entry: LogEntry) -> Run:
     """A run to be scored. Unlike one for training it may misfit the cell, and then says so."""
-    log = read_log(entry.path, entry.options)
+    log = mean_cell(read_log(entry.path, entry.options))
     log = replace(log, notes=(*log.notes, *misfits(log, cell)))
     try:
         return prepare_run(

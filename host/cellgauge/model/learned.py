@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from cellgauge_shared.methods.fused.filter import Fused
 from cellgauge_shared.methods.fused.prior import TRAINED_SIGMAS
 from cellgauge_shared.methods.fused.states import GAIN, OFFSET, WIRING
 from cellgauge_shared.model import Model
+from cellgauge_shared.pack import MARK, Pack
 from cellgauge_shared.state import SavedState
 
 _SAME_CAPACITY = (0.0, 0.02, 2.3)  # the rival, for the next cell or board: mean, sigma and odds
@@ -35,11 +37,15 @@ def belief_of(fused: Fused) -> tuple[float, Belief]:
 
 
 def learned_model(model: Model, state: bytes) -> Model:
-    """`model`, with the capacity, curve, resistances and cut-off of a gauge that saved `state`."""
-    gauge = Gauge(model)
+    """`model`, with the capacity, curve, resistances and cut-off of a gauge that saved `state`.
+
+    Of a pack, that is the cell which its filter was following.
+    """
+    gauge = Pack(model, state[-len(MARK) - 1]) if state.endswith(MARK) else Gauge(model)
+    unknown_v: Any = [math.nan] * gauge.series if isinstance(gauge, Pack) else math.nan
     try:
         saved = SavedState(state)
-        resumed = gauge.restore(state, math.nan, math.nan, math.nan)
+        resumed = gauge.restore(state, math.nan, unknown_v, math.nan)
     except ValueError as error:
         raise CellgaugeError(f"{model.source}: {error}; flash this version of cellgauge first") from error
     if not (resumed and saved.learned):

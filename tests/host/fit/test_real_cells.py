@@ -16,7 +16,7 @@ def test_nis_figures_are_reached_by_nis_protocol(data_dir, reproduction):
 
 
 def test_on_held_out_runs_each_refinement_is_no_worse_than_its_base(data_dir, reproduction):
-    data = reproduction("data")
+    data = reproduction("runs")
     model, runs = (
         data.suite_model("calce", "thevenin", "cca", "rcca", "pca", "kpca", "svr"),
         data.held_out_runs("calce"),
@@ -31,7 +31,7 @@ def test_on_held_out_runs_each_refinement_is_no_worse_than_its_base(data_dir, re
 
 
 def test_the_panasonic_pulse_tests_give_tables_at_all_five_temperatures(data_dir, reproduction):
-    data = reproduction("data")
+    data = reproduction("runs")
     tables = identify(data.PANASONIC, data.logs("panasonic", "*/*HPPC*"))
     assert [table.temperature_c for table in tables] == pytest.approx([-20, -10, 0, 10, 25], abs=1.5)
     assert min(len(table.rows) for table in tables) >= 10

@@ -12,7 +12,8 @@ from support.two_rc_cell import CELL, METHODS
 
 def test_the_description_is_plain_data_with_every_table(simulated_model):
     facts = json.loads(json.dumps(describe_model(simulated_model), allow_nan=False))
-    assert facts["cell"] == {"name": "simulated", "capacity_ah": 2.0, "voltage_min_v": 3.0, "voltage_max_v": 4.2}
+    released = {"name": "simulated", "capacity_ah": 2.0, "voltage_min_v": 3.0, "voltage_max_v": 4.2}
+    assert facts["cell"] == released | {"chemistry": None, "rated_ah": 2.0}
     assert facts["methods"] == list(METHODS)
     assert [table["temperature_c"] for table in facts["thevenin"]] == [5, 25]
     (pulses,) = facts["hppc"]

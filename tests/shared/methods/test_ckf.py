@@ -105,7 +105,7 @@ def test_the_filter_finds_its_start_under_load(simulated_model):
 
 
 def test_on_a_flat_curve_a_start_under_load_is_as_unsure_as_it_should_be(data_dir, reproduction):
-    (run,) = reproduction("data").logs("lfp", "*DYN*_P15_*")
+    (run,) = reproduction("runs").logs("lfp", "*DYN*_P15_*")
     start = int(np.argmax((run.soc_pct < 68) & (run.current_a < -4)))
     run = run.rows(start, start + 3000)
     soc_pct, sigma_pct, _ = follow(load_model("a123-lfp"), "ckf", samples_of(run))

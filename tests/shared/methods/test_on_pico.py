@@ -114,7 +114,7 @@ def test_a_board_without_the_kernels_falls_back_to_the_plain_versions(calce_mode
     ],
 )
 def test_each_method_stays_with_the_host_on_real_data(data_dir, reproduction, model_name, suite, pattern, part):
-    model, data = load_model(model_name), reproduction("data")
+    model, data = load_model(model_name), reproduction("runs")
     pico, rows = board(model, samples_of(data.drive_part(data.logs(suite, pattern)[0]).rows(*part)))
     for method in METHODS:
         on_host = np.column_stack(follow(model, method, rows)[:2])[::4]
@@ -122,7 +122,7 @@ def test_each_method_stays_with_the_host_on_real_data(data_dir, reproduction, mo
 
 
 def test_the_firmware_runs_all_nine_side_by_side_from_its_pins(data_dir, reproduction, panasonic_model):
-    (run,) = reproduction("data").logs("panasonic", "25degC/*US06*")
+    (run,) = reproduction("runs").logs("panasonic", "25degC/*US06*")
     replay = replay_emulated(panasonic_model, run.rows(1000, 1090), METHODS)
     assert set(replay.diff_from_host) == set(METHODS)
     assert max(replay.diff_from_host.values()) <= 0.05

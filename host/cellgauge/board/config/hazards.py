@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from cellgauge.board.config.cell_monitor import has_own_trips
 from cellgauge.board.config.hardware import HARDWARE
 from cellgauge.board.config.wiring import OWN_REFERENCE_BELOW_V
 from cellgauge_shared.model import Model
@@ -87,7 +88,7 @@ def _delays(config: Mapping[str, Any]) -> Iterator[str]:
 
 def _gaps(config: Mapping[str, Any]) -> Iterator[str]:
     """What an output that is wired does not guard against."""
-    pins = [pin for pin in _GUARDS if pin in config.get("outputs", {})]
+    pins = [pin for pin in _GUARDS if pin in config.get("outputs", {}) or has_own_trips(config)]
     if not pins:
         return
     if missing := [name for pin in pins for name in _GUARDS[pin] if name not in config["limits"]]:

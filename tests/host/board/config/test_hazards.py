@@ -36,6 +36,7 @@ def test_no_stock_board_has_one(model):
         ("pico", "[limits]", "[limits]\nover_voltage = false", "nothing switches an output off for over_voltage;"),
         ("pico", "[pack]", "watchdog = false\n[pack]", "watchdog: without it"),
         ("pico", "[pack]", "samples_per_second = 1\n[pack]", "a pulse can pass"),
+        ("pico-bq76920", "[pack]", "watchdog = false\n[pack]", "watchdog: without it"),
         ("pico", THERMISTOR, "", "move its resistor to 3V3"),
         ("pyboard", "automatic = false", "min_interval_s = 43200", "every file on its drive"),
     ],

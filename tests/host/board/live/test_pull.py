@@ -2,7 +2,9 @@
 
 import pytest
 
+from cellgauge import Pack, new_model
 from cellgauge.board.live.pull import fetch
+from cellgauge.model.learned import learned_model
 from cellgauge.model.modelfile import load_model
 from cellgauge_hil.links.link import LinkError
 from support.learning import aged_board, aged_state, released_board
@@ -47,3 +49,13 @@ def running_board(rig):
     board = rig()
     board.seconds(1)
     return board
+
+
+def test_a_pack_gives_the_model_of_the_cell_that_it_follows():
+    model = new_model("li-ion", 2.0)
+    pack = Pack(model, 3)
+    for second in range(150):
+        pack.step(10.0 if second else 0.0, -1.0, [3.8 - second / 500, 3.82 - second / 500, 3.83 - second / 500], 25.0)
+    capacity_ah = pack.estimators[0].capacity_ratio * model.capacity_ah
+    assert learned_model(model, pack.save()).capacity_ah == pytest.approx(capacity_ah, rel=0.01)
+    assert capacity_ah != pytest.approx(Pack(model, 3).capacity_ah, rel=0.02)
