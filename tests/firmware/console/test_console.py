@@ -113,6 +113,7 @@ def test_a_host_that_stops_reading_for_a_minute_costs_no_tick_and_no_sample(rig)
     profile = Profile(times, currents, [3.7] * 400, [25] * 400)
     board = rig(profile)
     expected_pct = board.after(3)["soc"] - 100 * 1.75 * 67 / 3600 / 2
+    board.ask("help")  # its code is loaded on demand, which takes a few samples' time
     conversions = counted_conversions(board)
     board.pico.mcu.usb_ctrl.write_delay_microseconds = 60_000_000
     board.pico.write(b"help\n" * 10)
@@ -177,6 +178,8 @@ def test_junk_leaves_the_gauge_running_and_the_next_command_works(running, junk)
     running.pico.write(junk)
     assert [record["dt_s"] for record in running.seconds(4)] == [1] * 4
     assert running.outputs() == (True, True)
+    assert running.ask("stats")["missed_ticks"] == 0
+    running.seconds(3)  # for the code that refused the junk to be unloaded
     stats = running.ask("stats")
     assert stats["missed_ticks"] == 0 and heap_before - stats["heap_free"] < 1000
 
