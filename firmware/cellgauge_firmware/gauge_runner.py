@@ -130,7 +130,7 @@ class GaugeRunner:
             return True
         if not self._installed:  # the others collect oftener, by rules of their own
             self._uncollected_steps += 1
-        if self._searching_steps or self._uncollected_steps >= _COLLECT_STEPS:
+        if (self._searching_steps and DEFAULT_METHOD in self.methods) or self._uncollected_steps >= _COLLECT_STEPS:
             self._searching_steps, self._uncollected_steps = max(self._searching_steps - 1, 0), 0
             if not self.stats.probe():
                 gc.collect()  # now, and not in the middle of a correction, or of a search for the SOC
