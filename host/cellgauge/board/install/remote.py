@@ -1,5 +1,6 @@
 """A board's REPL and files, reached through mpremote."""
 
+import ast
 import base64
 import io
 import time
@@ -198,8 +199,9 @@ class Remote:
                 raise TransportExecError(output, traceback.decode(errors="replace"))
 
     def _evaluate(self, expression: str) -> Any:
+        # A list is printed piece by piece, where its repr would need one long stretch of the board's heap.
         with self._translating_errors():
-            return self._transport.eval(f"feed() or {expression}")
+            return ast.literal_eval(self._transport.eval(f"[feed() or {expression}]", parse=False).decode())[0]
 
     @contextmanager
     def _translating_errors(self) -> Iterator[None]:

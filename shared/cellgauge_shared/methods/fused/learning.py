@@ -42,6 +42,7 @@ _LEAST_CHANGE = -0.9
 _LEAST_GAIN = -0.02
 _NEAR_EMPTY_PCT = 15.0
 _AGREEMENT_PCT = 40.0
+_BLOCKS_AFTER_DOUBT = 20  # a count that is far too fast crosses those points before the voltage can object
 _LEAST_GAIN_AFTER_DOUBT = -0.1  # cells seldom hold much more than their label
 _RELEASED_FORMAT = "<10f"  # state version 1: the means of FAST, GAIN and OFFSET, their D and U, and the hysteresis
 
@@ -61,7 +62,7 @@ class Learning:
         self._least_gain: float | None = None
         self.doubted = False
         self._trusted = prior.packed
-        self._lowest_pct, self._highest_pct = 100.0, 0.0
+        self.interrupt()
 
     def age(self, block_s: float, moved_pct: float) -> None:
         self._unaged_s += block_s
@@ -138,7 +139,10 @@ class Learning:
             self._lowest_pct = soc_pct
         if soc_pct > self._highest_pct:
             self._highest_pct = soc_pct
-        if self._highest_pct - self._lowest_pct < _AGREEMENT_PCT or (self.doubted and gain < _LEAST_GAIN_AFTER_DOUBT):
+        self._blocks += 1
+        if self._highest_pct - self._lowest_pct < _AGREEMENT_PCT:
+            return False
+        if self.doubted and (gain < _LEAST_GAIN_AFTER_DOUBT or self._blocks < _BLOCKS_AFTER_DOUBT):
             return False
         self.doubted = False
         self.keep()
@@ -146,7 +150,9 @@ class Learning:
 
     def interrupt(self) -> None:
         """The SOC has been found anew, which is no agreement."""
-        self._lowest_pct, self._highest_pct = 100.0, 0.0
+        self._lowest_pct: float = 100.0
+        self._highest_pct: float = 0.0
+        self._blocks: int = 0
 
     def keep(self) -> None:
         self._trusted = array("f", self._kalman.pack(GAIN))
