@@ -110,7 +110,7 @@ def through_a_faulty_adc(model, profile, calibrated):
         client.request("calibrate voltage 3.9")
         cell.hold(current_a=-3)
         client.request("calibrate current -3")
-    files = {path: data for path, data in pico.files().items() if "/state." not in path}
+    files = {path: data for path, data in pico.files().items() if not path.startswith("cellgauge_data/state.")}
     pico = WarmPico(files)
     FrontEnd(pico, config, profile, faults)
     client = Client(pico)

@@ -122,7 +122,9 @@ import sys
 sys.path.append("cellgauge")
 from cellgauge_firmware import app
 from cellgauge_firmware.safety import watchdog
-watchdog._rp2_watchdog_address = lambda: None
+class stm32:
+    platform = "pyboard"
+watchdog.sys = stm32
 class machine:
     from machine import Timer, reset_cause
     def WDT(timeout):
