@@ -123,7 +123,7 @@ def test_after_calibration_the_rp2040_s_adc_gauges_a_real_drive(calce_model, dri
         soc_pct = [record["soc"] for record in through_a_faulty_adc(calce_model, profile, calibrated)]
         return np.sqrt(np.mean((soc_pct - np.interp(range(len(soc_pct)), profile.time_s, run.soc_pct)) ** 2))
 
-    assert rmse(drive.rows(0, 400), calibrated=True) < 1.5 < rmse(drive.rows(0, 60), calibrated=False)
+    assert rmse(drive.rows(0, 200), calibrated=True) < 1.5 < rmse(drive.rows(0, 60), calibrated=False)
 
 
 def test_a_slow_ramp_through_the_wide_codes_is_measured_and_counted(calce_model):

@@ -26,7 +26,7 @@ def test_version_1_of_the_configuration_and_of_every_record_is_taken_up():
 
 
 def test_a_state_of_version_2_is_taken_up_with_its_newer_figures_and_the_energy():
-    config = json.loads((SAMPLES / "board-v1.json").read_text())
+    config = json.loads((SAMPLES / "board-v1.json").read_text()) | {"methods": ["fused"]}
     records = {f"cellgauge_data/{path.name}": path.read_bytes() for path in (SAMPLES / "board-data-v2").iterdir()}
     pico = Pico(build_bundle(load_model(str(SAMPLES / "model-v1.1.cgm")), config) | records)
     FrontEnd(pico, config, Profile.steady(0, 3.8))

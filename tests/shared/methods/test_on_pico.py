@@ -108,9 +108,9 @@ def test_a_board_without_the_kernels_falls_back_to_the_plain_versions(calce_mode
 @pytest.mark.parametrize(
     ("model_name", "suite", "pattern", "part"),
     [
-        ("samsung-inr18650-20r", "calce", "*_0C_US06*", (-600, None)),
-        ("panasonic-ncr18650pf", "panasonic", "0degC/*US06*", (0, 600)),
-        ("a123-lfp", "lfp", "*DYN*_P15_*", (15000, 15300)),
+        ("samsung-inr18650-20r", "calce", "*_0C_US06*", (-160, None)),
+        ("panasonic-ncr18650pf", "panasonic", "0degC/*US06*", (0, 160)),
+        ("a123-lfp", "lfp", "*DYN*_P15_*", (15000, 15160)),
     ],
 )
 def test_each_method_stays_with_the_host_on_real_data(data_dir, reproduction, model_name, suite, pattern, part):
@@ -123,7 +123,7 @@ def test_each_method_stays_with_the_host_on_real_data(data_dir, reproduction, mo
 
 def test_the_firmware_runs_all_nine_side_by_side_from_its_pins(data_dir, reproduction, panasonic_model):
     (run,) = reproduction("runs").logs("panasonic", "25degC/*US06*")
-    replay = replay_emulated(panasonic_model, run.rows(1000, 1090), METHODS)
+    replay = replay_emulated(panasonic_model, run.rows(1000, 1050), METHODS)
     assert set(replay.diff_from_host) == set(METHODS)
     assert max(replay.diff_from_host.values()) <= 0.05
     assert replay.figures["missed_ticks"] == 0

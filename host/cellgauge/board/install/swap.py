@@ -6,7 +6,7 @@ the old one under its retiring name.
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import count
 from pathlib import PurePosixPath
 
@@ -35,7 +35,7 @@ def install(remote: Remote, bundle: Mapping[str, bytes], say: Callable[[str], No
     wanted = {name.removeprefix(FOLDER): content for name, content in bundle.items() if name != MAIN_FILE}
     installed = _contents(remote, FOLDER)
     if installed != {name: _as_stored(content) for name, content in wanted.items()}:
-        if not _has_room(remote, wanted, reclaimed={}):
+        if not _has_room(remote, wanted, kept=installed, reclaimed={}):
             _give_up_old_gauge(remote, wanted, installed, say)
             installed = {}
         _stage(remote, wanted, installed)
@@ -50,13 +50,17 @@ def install(remote: Remote, bundle: Mapping[str, bytes], say: Callable[[str], No
 
 def blocks_needed(sizes: Mapping[str, int], block_bytes: int) -> int:
     """An upper bound. In littlefs a folder takes two blocks, and a block holds pointers; FAT's sectors hold none."""
-    folders = {folder for name in sizes for folder in PurePosixPath(name).parents}
+    folders = _folders(sizes)
     if block_bytes == _FAT_SECTOR_BYTES:
         entries = Counter({folder: 2 for folder in folders})  # "." and ".."
         for path in {*map(PurePosixPath, sizes), *folders}:
             entries[path.parent] += 1 + -(-len(path.name) // 13)  # a long name takes an entry for 13 letters
         return sum(-(-size // block_bytes) for size in (*sizes.values(), *(32 * count for count in entries.values())))
     return 2 * len(folders) + sum(-(-size // (block_bytes - 8)) for size in sizes.values())
+
+
+def _folders(names: Iterable[str]) -> set[PurePosixPath]:
+    return {folder for name in names for folder in PurePosixPath(name).parents}
 
 
 def _as_stored(content: bytes) -> StoredFile:
@@ -69,9 +73,14 @@ def _contents(remote: Remote, folder: str) -> dict[str, StoredFile]:
     return {name.removeprefix(folder): stored for name, stored in remote.files(folder).items()}
 
 
-def _has_room(remote: Remote, wanted: Mapping[str, bytes], reclaimed: Mapping[str, StoredFile]) -> bool:
+def _has_room(
+    remote: Remote, wanted: Mapping[str, bytes], kept: Mapping[str, StoredFile], reclaimed: Mapping[str, StoredFile]
+) -> bool:
     block_bytes, free_blocks = remote.space()
-    for files in (reclaimed, _contents(remote, STAGING)):
+    staged = _contents(remote, STAGING)
+    if block_bytes != _FAT_SECTOR_BYTES:  # MicroPython counts the two blocks of each littlefs folder twice
+        free_blocks += 2 * (len(_folders(kept)) + len(_folders(staged)))
+    for files in (reclaimed, staged):
         free_blocks += blocks_needed({name: stored.size_bytes for name, stored in files.items()}, block_bytes)
     return blocks_needed({name: len(data) for name, data in wanted.items()}, block_bytes) + _SPARE_BLOCKS <= free_blocks
 
@@ -79,7 +88,7 @@ def _has_room(remote: Remote, wanted: Mapping[str, bytes], reclaimed: Mapping[st
 def _give_up_old_gauge(
     remote: Remote, wanted: Mapping[str, bytes], installed: Mapping[str, StoredFile], say: Callable[[str], None]
 ) -> None:
-    if not _has_room(remote, wanted, reclaimed=installed):
+    if not _has_room(remote, wanted, kept={}, reclaimed=installed):
         block_bytes, free_blocks = remote.space()
         raise DiskFullError(
             f"{remote.port}: the board's flash has {block_bytes * free_blocks // 1024} kB free, too little for "

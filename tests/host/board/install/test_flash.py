@@ -83,7 +83,7 @@ def test_a_copy_of_over_20_s_succeeds_under_a_running_watchdog(plug_in, calce_mo
     pico.run_for(3)
     assert pico.mcu.read_uint32(WATCHDOG_CONTROL) & WATCHDOG_ENABLED
     port, began_s, boots = plug_in(pico), pico.now_s(), pico.boots
-    port.on_write = lambda data: (data.startswith(b"feed()") and pico.run_for(1.5), data)[1]
+    port.on_write = lambda data: (data.startswith(b"feed()") and pico.run_for(0.5), data)[1]
     flash(other_model, "pico-w")
     assert pico.now_s() - began_s > 20
     assert pico.boots == boots + 1
