@@ -53,7 +53,8 @@ class GaugeRunner:
         try:
             self.model = StoredModel(model_path)
             self.model.crc = config.get("model_crc", self.model.crc)  # a small board holds only a part of the file
-            self._install = [self.model.crc, crc32(config_text)]
+            # The choice of methods belongs to a model and a board file, which did not always name that CRC.
+            self._install = [self.model.crc, crc32(config_text.replace(b'"model_crc":%d,' % self.model.crc, b""))]
             choice = self._choice.read_json()
             if choice.get("install") == self._install:
                 self.methods = choice["methods"]

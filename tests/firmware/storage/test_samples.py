@@ -32,6 +32,6 @@ def test_a_state_of_version_2_is_taken_up_with_its_newer_figures_and_the_energy(
     FrontEnd(pico, config, Profile.steady(0, 3.8))
     client = Client(pico)
     record, info = client.telemetry(), client.hello()
-    assert (info["state"], record["soc"]) == ("restored", pytest.approx(61.89, abs=0.3))
+    assert (info["state"], record["display_soc"]) == ("restored", pytest.approx(61.89, abs=0.3))
     program = "from cellgauge_firmware.storage.records import Record\nprint(Record('energy').read_json()['out_mwh'])"
     assert pico.execute(program).strip() == "3400"
