@@ -9,6 +9,7 @@ from cellgauge.model.modelfile import load_model
 from cellgauge_hil.bench.front_end import FrontEnd, Profile, SensorFaults
 from cellgauge_hil.emulator.pico import Pico
 from cellgauge_hil.links.client import Client
+from cellgauge_shared.state import SavedState
 from support.paths import SAMPLES
 
 
@@ -31,7 +32,9 @@ def test_a_state_of_version_2_is_taken_up_with_its_newer_figures_and_the_energy(
     pico = Pico(build_bundle(load_model(str(SAMPLES / "model-v1.1.cgm")), config) | records)
     FrontEnd(pico, config, Profile.steady(0, 3.8))
     client = Client(pico)
-    record, info = client.telemetry(), client.hello()
-    assert (info["state"], record["display_soc"]) == ("restored", pytest.approx(61.89, abs=0.3))
+    client.telemetry()
+    (event,) = [event for event in client.events if event["event"] == "state"]
+    offered_soc_pct = SavedState(bytes.fromhex(event["saved"])).figures[0]
+    assert (event["state"], offered_soc_pct) == ("restored", pytest.approx(61.89, abs=0.01))
     program = "from cellgauge_firmware.storage.records import Record\nprint(Record('energy').read_json()['out_mwh'])"
     assert pico.execute(program).strip() == "3400"
