@@ -1,9 +1,10 @@
 """The speed benchmark's baseline: a cubature Kalman filter on lists, as a textbook gives it. Runs on MicroPython.
 
 Its states are the SOC and a voltage for each RC pair. Its cell is simpler than that of `fused` (one OCV table,
-constant resistances), so its time is that of the filter alone.
+constant resistances), so its time is that of the filter alone. Its points are arrays, or they would not fit the heap.
 """
 
+from array import array
 from math import exp, sqrt
 
 OCV_V = [3.0, 3.45, 3.55, 3.6, 3.65, 3.7, 3.8, 3.9, 4.0, 4.1, 4.2]
@@ -26,10 +27,14 @@ def cholesky(matrix: list[list[float]]) -> list[list[float]]:
     return lower
 
 
-def cubature_points(mean: list[float], covariance: list[list[float]]) -> list[list[float]]:
+def cubature_points(mean: list[float], covariance: list[list[float]]) -> "list[array[float]]":
     size = len(mean)
     lower, radius = cholesky(covariance), sqrt(size)
-    return [[mean[i] + reach * lower[i][j] for i in range(size)] for reach in (radius, -radius) for j in range(size)]
+    return [
+        array("f", [mean[i] + reach * lower[i][j] for i in range(size)])
+        for reach in (radius, -radius)
+        for j in range(size)
+    ]
 
 
 class TextbookCubature:
@@ -45,7 +50,7 @@ class TextbookCubature:
 
         moved = [advance(point, dt_s, current_a, keeps) for point in cubature_points(self.state, self.covariance)]
         mean = [weight * sum(point[i] for point in moved) for i in states]
-        offsets = [[point[i] - mean[i] for i in states] for point in moved]
+        offsets = [array("f", [point[i] - mean[i] for i in states]) for point in moved]
         covariance = [[weight * sum(offset[i] * offset[j] for offset in offsets) for j in states] for i in states]
         for i in states:
             covariance[i][i] += PROCESS_VARIANCE
@@ -62,14 +67,14 @@ class TextbookCubature:
         self.covariance = [[covariance[i][j] - gain[i] * variance * gain[j] for j in states] for i in states]
 
 
-def advance(state: list[float], dt_s: float, current_a: float, keeps: list[float]) -> list[float]:
+def advance(state: "array[float]", dt_s: float, current_a: float, keeps: list[float]) -> "array[float]":
     moved = [state[0] + current_a * dt_s / (36 * CAPACITY_AH)]
     for pair, keep in enumerate(keeps):
         moved.append(keep * state[pair + 1] + (1 - keep) * PAIR_OHM * current_a)
-    return moved
+    return array("f", moved)
 
 
-def terminal_voltage_v(state: list[float], current_a: float) -> float:
+def terminal_voltage_v(state: "array[float]", current_a: float) -> float:
     place = state[0] / 10
     below = min(max(int(place), 0), len(OCV_V) - 2)
     ocv_v = OCV_V[below] + (place - below) * (OCV_V[below + 1] - OCV_V[below])

@@ -62,7 +62,7 @@ class Learning:
         self._least_gain: float | None = None
         self.doubted = False
         self._trusted = prior.packed
-        self.interrupt()
+        self._lowest_pct, self._highest_pct, self._blocks = 100.0, 0.0, 0
 
     def age(self, block_s: float, moved_pct: float) -> None:
         self._unaged_s += block_s
@@ -150,9 +150,7 @@ class Learning:
 
     def interrupt(self) -> None:
         """The SOC has been found anew, which is no agreement."""
-        self._lowest_pct: float = 100.0
-        self._highest_pct: float = 0.0
-        self._blocks: int = 0
+        self._lowest_pct, self._highest_pct, self._blocks = 100.0, 0.0, 0
 
     def keep(self) -> None:
         self._trusted = array("f", self._kalman.pack(GAIN))
