@@ -20,7 +20,7 @@ def aged_state():
     """The model, and its gauge on a cell of 80 % health that now rests at 3.8 V. Do not step it."""
     model, cell = new_model("nmc", 2.0), ParticleCell(NMC, health=0.8, dt_s=20)
     for _ in range(2):
-        cell.rest(1200).discharge(0.8, 8).rest(2400).charge()
+        cell.rest(1200).discharge(0.8).rest(2400).charge()
     run = cell.rest(1200).discharge(0.8, 58).rest(2400).run()
     gauge = Gauge(model)
     for row in zip(

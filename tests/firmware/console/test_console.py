@@ -113,12 +113,12 @@ def test_a_host_that_stops_reading_for_a_minute_costs_no_tick_and_no_sample(rig)
     profile = Profile(times, currents, [3.7] * 400, [25] * 400)
     board = rig(profile)
     expected_pct = board.after(3)["soc"] - 100 * 1.75 * 67 / 3600 / 2
-    board.ask("help")  # its code is loaded on demand, which takes a few samples' time
-    conversions = counted_conversions(board)
     board.pico.mcu.usb_ctrl.write_delay_microseconds = 60_000_000
     board.pico.write(b"help\n" * 10)
-    board.pico.run_for(60)
-    assert len(conversions) >= 60 * CONVERSIONS_PER_S - 6
+    board.pico.run_for(4)  # the commands' code is loaded and run, which does take a few samples' time
+    conversions = counted_conversions(board)
+    board.pico.run_for(56)
+    assert len(conversions) >= 56 * CONVERSIONS_PER_S - 6
     board.pico.mcu.usb_ctrl.write_delay_microseconds = 10
     while (record := board.client.telemetry())["uptime_s"] < 70:
         pass
@@ -174,6 +174,9 @@ JUNK = {
 
 @pytest.mark.parametrize("junk", JUNK.values(), ids=JUNK)
 def test_junk_leaves_the_gauge_running_and_the_next_command_works(running, junk):
+    with pytest.raises(CommandError):  # the first refusal interns names, which stay
+        running.ask("xyz")
+    running.seconds(3)
     heap_before = running.ask("stats")["heap_free"]
     running.pico.write(junk)
     assert [record["dt_s"] for record in running.seconds(4)] == [1] * 4
