@@ -46,6 +46,7 @@ class Commands:
 
     def execute(self, line: str) -> None:
         words = line.lower().split()
+        self._unload_at_s = self.battery.uptime_s + _LOADED_FOR_S  # receiving the line may have loaded some too
         try:
             if words == ["status"]:  # a program may ask for these two all day
                 self.output.send(type(self.telemetry)('"reply":"status","ok":true,').of_battery(self.battery))
@@ -54,7 +55,6 @@ class Commands:
                 fields.update({"dropped_lines": self.output.dropped_lines, "saves": self.battery.runner.saved.saves})
                 self.output.line(protocol.format_reply("stats", fields))
             else:
-                self._unload_at_s = self.battery.uptime_s + _LOADED_FOR_S
                 from cellgauge_firmware.console.actions import act
 
                 act(self, words)

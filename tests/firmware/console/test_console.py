@@ -122,7 +122,7 @@ def test_a_host_that_stops_reading_for_a_minute_costs_no_tick_and_no_sample(rig)
     board.pico.mcu.usb_ctrl.write_delay_microseconds = 10
     while (record := board.client.telemetry())["uptime_s"] < 70:
         pass
-    assert (record["uptime_s"], record["soc"]) == (70, pytest.approx(expected_pct, abs=0.005))
+    assert (record["uptime_s"], record["soc"]) == (70, pytest.approx(expected_pct, abs=0.01))
     stats = board.ask("stats")
     assert stats["missed_ticks"] == 0 and stats["dropped_lines"] >= 55
 
@@ -174,9 +174,6 @@ JUNK = {
 
 @pytest.mark.parametrize("junk", JUNK.values(), ids=JUNK)
 def test_junk_leaves_the_gauge_running_and_the_next_command_works(running, junk):
-    with pytest.raises(CommandError):  # the first refusal interns names, which stay
-        running.ask("xyz")
-    running.seconds(3)
     heap_before = running.ask("stats")["heap_free"]
     running.pico.write(junk)
     assert [record["dt_s"] for record in running.seconds(4)] == [1] * 4

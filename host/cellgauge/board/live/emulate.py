@@ -15,7 +15,7 @@ from cellgauge_hil.bench.front_end import FrontEnd, Profile, size_to_profile
 from cellgauge_hil.emulator.pico import Pico
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.gauge import Gauge
-from cellgauge_shared.methods import DEFAULT_METHOD
+from cellgauge_shared.methods import DEFAULT_METHOD, available_methods
 from cellgauge_shared.model import Model
 
 _RESTING_SOC_PCT = 70
@@ -86,7 +86,7 @@ def resting_profile(model: Model, temperature_c: float) -> Profile:
     low_v, high_v = model.voltage_min_v, model.voltage_max_v
     for _ in range(12):
         middle_v = (low_v + high_v) / 2
-        if Gauge(model, ["count"]).step(0, 0, middle_v, temperature_c) < _RESTING_SOC_PCT:
+        if Gauge(model, available_methods(model)[:1]).step(0, 0, middle_v, temperature_c) < _RESTING_SOC_PCT:
             low_v = middle_v
         else:
             high_v = middle_v
