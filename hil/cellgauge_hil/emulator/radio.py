@@ -21,6 +21,8 @@ BROKER_ADDRESS, BROKER_PORT = socket.inet_ntoa(GATEWAY_IP), 1883  # as the board
 _LOOPBACK = "127.0.0.1"
 _POWER_PIN = 23
 _NO_NETWORKS = 3  # the chip's status for a join that finds no access point
+_SEQUENCE_AT, _CREDIT_AT = 4, 9  # in the header of a packet on the chip's bus
+_CREDIT_PACKETS = 8
 _SEGMENT_BYTES = 800
 _WINDOW_BYTES = 65535
 _POLL_NS = 50e6
@@ -143,6 +145,9 @@ class Radio:
         self.gateway = self._bus.nat_bridge = Gateway(loopback_port, self._bus.queue_rx_ethernet_frame)
         self._in_range, self._joined = True, False
         self._join, self._bus._queue_join_events = self._bus._queue_join_events, self._on_join
+        self._sequence = 0
+        self._write, self._bus._write_wlan = self._bus._write_wlan, self._on_write
+        self._offer, self._bus._activate_rx_packet = self._bus._activate_rx_packet, self._offer_with_credit
         self._bus.attach_gpio(pico.mcu)
         if self._bus.nat_bridge is not self.gateway:
             raise RuntimeError("this rp2040py gives the radio a network of its own, which is not confined")
@@ -155,6 +160,17 @@ class Radio:
             self._joined = False
             self._bus._queue_disassoc_events()
         self._in_range = self.gateway.passing = present
+
+    def _on_write(self, packet: bytes) -> None:
+        self._sequence = packet[_SEQUENCE_AT]
+        self._write(packet)
+
+    def _offer_with_credit(self, packet: bytes) -> None:
+        """A chip lets its host send a few packets beyond the last. rp2040py adds one for each that the host receives,
+        so after 256 of those its credit laps the host's count, and the driver stalls for a second at a time.
+        """
+        credit = (self._sequence + _CREDIT_PACKETS) & 0xFF
+        self._offer(packet[:_CREDIT_AT] + bytes([credit]) + packet[_CREDIT_AT + 1 :])
 
     def _on_join(self) -> None:
         self._joined = self._in_range

@@ -2,6 +2,7 @@
 
 import re
 import socket
+import struct
 from unittest.mock import patch
 
 import pytest
@@ -69,3 +70,14 @@ def test_no_other_module_can_make_a_radio():
     assert {one for one in imports if "board" in one[1].lower()} == {
         ("pico.py", "from rp2040py.boards import BoardSpec")
     }
+
+
+def test_the_chips_credit_stays_just_ahead_of_the_host_however_much_it_has_received():
+    attached = Radio(Pico(), 0)
+    for sent in range(600):
+        size = 12 + 6
+        attached._bus._write_wlan(struct.pack("<2H2B", size, ~size & 0xFFFF, sent & 0xFF, 2) + bytes(size - 6))
+        attached._bus.queue_rx_ethernet_frame(bytes(20))
+        while packet := attached._bus._rx_packet:
+            assert 1 < (packet[9] - sent) & 0xFF <= 20  # at 1 the driver would stall, and it ignores over 20
+            attached._bus._read_wlan(len(packet))
