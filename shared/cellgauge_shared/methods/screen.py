@@ -85,7 +85,7 @@ class Screen:
         if (
             size > _UNANSWERED_C_RATE
             and abs(answer_v) < _LEAST_V_PER_C_RATE * size
-            and dt_s
+            and 0.0 < size * dt_s < 3600.0  # more than the cell holds is no false sample, but a gap
             and self._held < _MOST_HELD
         ):
             self._held += 1

@@ -34,6 +34,7 @@ _HISTORY_VARIANCE = 25.0  # C-rate squared times seconds: how closely the first 
 _HISTORY_FADES_S = 600.0
 _SOC_VARIANCE_PER_S = 3e-7
 _SOC_VARIANCE_PER_PCT = 1e-4
+_WIDEST_SIGMA_PCT = 100.0  # beyond it, as after weeks in one step, the count tells nothing
 _LOST_SIGMAS = 6.0
 _LOST_AFTER_S = 50.0
 _MOST_LOSSES = 2  # between two lessons kept
@@ -91,6 +92,8 @@ class Tracker:
         variance = _SOC_VARIANCE_PER_S * block_s + _SOC_VARIANCE_PER_PCT * moved_pct
         kalman.move(SOC, ((SOC, 1.0), (GAIN, measured_pct), (OFFSET, -pct_per_c_rate)), variance)
         kalman.mean[SOC] += measured_pct - counted_pct
+        if kalman.variance(SOC) > _WIDEST_SIGMA_PCT * _WIDEST_SIGMA_PCT:
+            kalman.reset(SOC, 0.0, _WIDEST_SIGMA_PCT)
         for state, (lasts_pct, lasts_s) in ((BIAS, BIAS_LASTS), (LOAD_ERROR, LOAD_ERROR_LASTS)):
             keep = exp(-min(moved_pct / lasts_pct + block_s / lasts_s, 30.0))
             kalman.move(state, ((state, keep),), 1.0 - keep * keep)

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
@@ -147,6 +147,8 @@ def either(*usual):
     st.booleans(),
     st.booleans(),
 )
+@example([(0.0, 0.0, 0.0, 0.0), (1e6, 0.0, 2.0, 0.0)], True, False)
+@example([(0.0, 253.0, 2.0, 0.0), (278991.0, 0.0, 2.0, 0.0)], False, False)
 def test_any_input_leaves_it_finite_and_positive_definite(nmc_model, samples, believed, trained):
     nmc_model = nmc_model if trained else new_model("li-ion", 2.0)
     gauge = Gauge(nmc_model, initial_soc_pct=0.0 if believed else None)
