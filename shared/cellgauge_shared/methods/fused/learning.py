@@ -31,7 +31,6 @@ _OFFSET_DRIFT = 1e-12
 _FAST_DRIFT = (1e-9, 1e-6)
 _PRIOR_REGAINED_PER_PCT = 3e-5  # the share of its prior variance that each other state regains
 _CURVE_REGAINED_PER_PCT = 5e-7  # far less, or the curve would explain away a fading capacity
-_FOOT_RETURNS_PER_PCT = 2e-4
 _AGE_EVERY_S = 1800.0  # one block's worth would be lost to rounding
 _AGE_EVERY_PCT = 10.0
 _SURPRISE_SIGMA = 0.05
@@ -57,7 +56,6 @@ class Learning:
         self._kalman = kalman
         kalman.unpack(GAIN, prior.packed)
         self._prior_variances = array("f", [kalman.variance(state) for state in range(STATE_COUNT)])
-        self._foot_v = kalman.mean[CURVE : CURVE + 3]
         self._unaged_s = self._unaged_pct = 0.0
         self._least_gain: float | None = None
         self.doubted = False
@@ -73,9 +71,6 @@ class Learning:
             self.widen(GAIN, _GAIN_DRIFT[0] * seconds + _GAIN_DRIFT[1] * points)
             self.widen(OFFSET, _OFFSET_DRIFT * seconds)
             self.widen(FAST, _FAST_DRIFT[0] * seconds + _FAST_DRIFT[1] * points)
-            mean = self._kalman.mean
-            for state in range(CURVE, CURVE + 3):  # else the curve's foot and the capacity would wander off together
-                mean[state] += _FOOT_RETURNS_PER_PCT * min(points, 100.0) * (self._foot_v[state - CURVE] - mean[state])
             for state in range(MIDDLE, STATE_COUNT):
                 share = _PRIOR_REGAINED_PER_PCT if state < CURVE else _CURVE_REGAINED_PER_PCT
                 self.widen(state, share * points * self._prior_variances[state])
