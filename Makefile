@@ -6,6 +6,7 @@ BIN = .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 STUBS_rp2 = micropython-rp2-rpi-pico-stubs
 STUBS_stm32 = micropython-stm32-stubs
+BENCHMARKS = speed power_cuts board_learning ten_years balancing
 
 .PHONY: demo test lint benchmark
 .NOTPARALLEL:
@@ -25,11 +26,7 @@ lint: .venv/.installed-dev .stubs/rp2/.installed .stubs/stm32/.installed
 	MYPYPATH=.stubs/stm32:shared:firmware $(BIN)/mypy --config-file .ci/mypy-firmware.ini --custom-typeshed-dir .stubs/stm32
 
 benchmark: .venv/.installed
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.power_cuts
-	$(BIN)/python -m benchmarks.board_learning
-	$(BIN)/python -m benchmarks.ten_years
-	$(BIN)/python -m benchmarks.balancing
+	@missed=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || missed=1; done; exit $$missed
 
 .venv/.created:
 	@"$(PYTHON)" $(NEW_ENOUGH) 2>/dev/null || { echo "cellgauge needs Python 3.11 or later; install it, or set PYTHON" >&2; exit 1; }

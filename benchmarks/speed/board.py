@@ -79,7 +79,9 @@ def steps() -> Iterator[Figure]:
 def firmware() -> Iterator[Figure]:
     model, drive = load_model(_SUITE.model_name), profile_of(_drive().rows(0, _FIRMWARE_S + 1))
     rig = Rig(_data_sheet_model(), drive, started=False)
-    polls_us = [rig.call(f"timing.longest_poll_us({seconds})")[0] for seconds in (_POLLED_S, _STARTING_ROWS)]
+    polls_us = rig.call(f"timing.longest_poll_us({_POLLED_S})")
+    rig.pico.reset()
+    polls_us += rig.call(f"timing.longest_poll_us({_STARTING_ROWS})")
     note = "a first start and its saves, then a start from the saved state"
     yield Figure("longest poll", max(polls_us) / 1000, "ms", at_most=30, note=note)
     allocated = rig.call("timing.sampling_bytes()")

@@ -26,6 +26,7 @@ _LINKS = {
     "pylontech": {"bus": 0, "sck": 18, "mosi": 19, "miso": 16, "cs": 17, "crystal_mhz": 8},
 }
 _ACCEPTED = b"\x20\x02\x00\x00"
+_ROUNDS = 4
 _PATIENCE_S = 60
 _SETTLING_S = 15  # in which the gauge finds its start
 _FLAT_WITHIN_BYTES = 512  # what the collector happens to keep; a connection that leaked would cost more in a round
@@ -40,6 +41,7 @@ class _Run:
         self.front_end = FrontEnd(self.pico, self.config, Profile.steady(-0.05, 3.7))
         self._radio, self._broker, self._client = Radio(self.pico, broker.port), broker, Client(self.pico)
         self._entities = len(list(Device("", "").discovery(None, series if series > 1 else 0)))
+        self.read_at_s: list[float] = []
         self._client.telemetry(_PATIENCE_S)
         self.wait(_SETTLING_S)
 
@@ -48,8 +50,10 @@ class _Run:
             self._client.telemetry()
 
     def stats(self) -> dict[str, Any]:
-        """Asked in mid-second, or its collection and the gauge's step together would cost a sample."""
+        """Asked in mid-second and just after a sample, or its own collection of garbage could cost one."""
         self.pico.run_for(0.5)
+        if self.read_at_s:
+            self.pico.run_for(self.read_at_s[-1] + 1 / self.config["samples_per_second"] + 0.002 - self.pico.now_s())
         return self._client.request("stats")
 
     def round_of_trouble(self) -> dict[str, Any]:
@@ -84,8 +88,8 @@ class _Run:
 
 def one_cell() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder, _broker(folder) as broker:
-        run, read_at_s = _Run("pico-w", 1, broker), []
-        convert = run.pico.mcu.adc.on_adc_read
+        run = _Run("pico-w", 1, broker)
+        read_at_s, convert = run.read_at_s, run.pico.mcu.adc.on_adc_read
 
         def count(channel: int) -> None:
             if channel == 0:
@@ -93,14 +97,14 @@ def one_cell() -> Iterator[Figure]:
             convert(channel)
 
         run.pico.mcu.adc.on_adc_read = count
-        yield from _rounds(run, 3, least_heap_kb=None)
+        yield from _rounds(run, least_heap_kb=None)
     due = round((read_at_s[-1] - read_at_s[0]) * run.config["samples_per_second"]) + 1
     yield Figure("samples lost", due - len(read_at_s), "", at_most=0, note=f"of {due:,}")
 
 
 def pack() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder, _broker(folder) as broker:
-        yield from _rounds(_Run("pico-jbd", 16, broker), 2, least_heap_kb=30)
+        yield from _rounds(_Run("pico-jbd", 16, broker), least_heap_kb=30)
 
 
 def _broker(folder: str) -> Mosquitto:
@@ -108,10 +112,12 @@ def _broker(folder: str) -> Mosquitto:
     return Mosquitto(program, Path(folder)).start()
 
 
-def _rounds(run: _Run, rounds: int, least_heap_kb: float | None) -> Iterator[Figure]:
-    stats = [run.round_of_trouble() for _ in range(rounds)]
+def _rounds(run: _Run, least_heap_kb: float | None) -> Iterator[Figure]:
+    stats = [run.round_of_trouble() for _ in range(_ROUNDS)]
     yield Figure("ticks missed", stats[-1]["missed_ticks"], "", at_most=0, note=f"in {run.pico.now_s():.0f} s")
     yield Figure("heap free, at least", stats[-1]["heap_free_min"] / 1000, "kB", at_least=least_heap_kb)
-    lost = stats[0]["heap_free"] - stats[-1]["heap_free"]
-    yield Figure(f"heap lost from the first round of {rounds} to the last", lost, "B", at_most=_FLAT_WITHIN_BYTES)
+    free = [each["heap_free"] for each in stats]
+    note = "free after each: " + ", ".join(map(str, free))
+    # The first round ends before the gauge has made all that it keeps.
+    yield Figure("heap lost after the second round", free[1] - free[-1], "B", at_most=_FLAT_WITHIN_BYTES, note=note)
     yield Figure("CPU awake, by the firmware's count", stats[-1]["busy_percent"], "%")

@@ -2,6 +2,8 @@
 
 import gc
 import io
+import json
+import re
 import sys
 from time import sleep_ms
 
@@ -10,6 +12,7 @@ import micropython
 from micropython import const
 
 from cellgauge_firmware.battery import Battery
+from cellgauge_firmware.collector import guard_small_heap
 from cellgauge_firmware.console.commands import Commands, Restart
 from cellgauge_firmware.console.receiver import ConsoleInput
 from cellgauge_firmware.console.sender import ConsoleOutput
@@ -21,7 +24,6 @@ from cellgauge_shared.protocol import fault_bits, format_event
 _READING_TIME_S = const(30)  # telemetry would scroll a person's answer away
 _CRASH_PAUSE_MS = const(5000)
 _GOODBYE_MS = const(50)
-_SMALL_HEAP_BYTES = const(24_000)
 _WATCHDOG_FAULT = fault_bits("watchdog")
 
 
@@ -31,8 +33,7 @@ def run(folder: str = "cellgauge") -> None:
     battery = None
     try:
         battery = Battery(folder)
-        # Figures that are made amid garbage would split a small heap into crumbs.
-        gc.threshold(-1 if gc.mem_free() > _SMALL_HEAP_BYTES else 3072)
+        guard_small_heap()
         cause = reset_cause()
         watchdog = Watchdog(battery.wants_watchdog, cause == "watchdog")
         try:
@@ -58,7 +59,7 @@ def run(folder: str = "cellgauge") -> None:
         may_store = battery.runner.saved.automatic if battery else sys.platform == "rp2"
         battery = None  # its memory may be needed for the report
         try:
-            _report_crash(error, uptime_s, output, may_store)
+            _report_crash(error, uptime_s, output, may_store, folder)
             _wait_for_ctrl_c(output)
         except MemoryError:
             _wait_for_ctrl_c(None)
@@ -81,6 +82,7 @@ def _loop(battery: Battery, commands: Commands, output: ConsoleOutput, watchdog:
     if battery.current_limits:
         _drop_constructors(battery.current_limits, battery.current_limits.charge)
     unreported = False
+    battery.sampler.start_clock()  # starting the console has taken two samples' time
     while True:
         battery.imposed_faults = _WATCHDOG_FAULT if watchdog.on_probation else 0
         if poll(wait_to_send if output.backlog else wait):
@@ -105,7 +107,7 @@ def _drop_constructors(*parts: object) -> None:
         del type(part).__init__
 
 
-def _report_crash(error: Exception, uptime_s: int, output: ConsoleOutput, may_store: bool) -> None:
+def _report_crash(error: Exception, uptime_s: int, output: ConsoleOutput, may_store: bool, folder: str) -> None:
     cause = ("%s: %s" % (type(error).__name__, error))[:160]
     if may_store:
         last_fault = LastFault()
@@ -113,7 +115,23 @@ def _report_crash(error: Exception, uptime_s: int, output: ConsoleOutput, may_st
         last_fault.save()
     traceback = io.StringIO()
     sys.print_exception(error, traceback)
-    output.line(format_event("crash", {"error": cause, "traceback": traceback.getvalue()[-600:]}))
+    output.line(format_event("crash", {"error": cause, "traceback": _as_written(traceback.getvalue(), folder)[-600:]}))
+
+
+def _as_written(traceback: str, folder: str) -> str:
+    """With the source's own files and lines, for those of the modules that `flash` has joined."""
+    try:
+        with open(folder + "/joined.json") as file:
+            places = json.load(file)
+    except (OSError, ValueError):
+        return traceback
+
+    def place(found: "re.Match[str]") -> str:
+        line = int(found.group(2))
+        before, name = [part for part in places[found.group(1)] if part[0] < line][-1]
+        return '"%s", line %d' % (name, line - before)
+
+    return re.sub(r'"(\w+\+)", line (\d+)', place, traceback)
 
 
 def _wait_for_ctrl_c(output: "ConsoleOutput | None") -> None:

@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from cellgauge_firmware.sensors.sampler import Wait
 
 _CONFIG_FORMAT = 1
+_STEPPING = 1
+_JUDGING = 2
+_LONG_STEP_US = 10_000
 _MODEL_FAULT = fault_bits("model")
 _STORAGE_FAULT = fault_bits("storage")
 
@@ -54,7 +57,8 @@ class Battery:
         sensors = self.sensors = Sensors(config, rate)
         self.calibration = Calibration(sensors)
         slept = (slept_s, -abs(sleep_current_a) / self.reading.parallel)
-        self.runner = GaugeRunner(folder + "/model.cgm", config, config_text, slept)
+        self.link_names = [name for name in installed_links(folder) if name in config]
+        self.runner = GaugeRunner(folder + "/model.cgm", config, config_text, slept, len(self.link_names))
         self.last_fault = LastFault(self.runner.saved.min_interval_s)
         limits, latched = config.get("limits", {}), self.last_fault.latched
         self.protection: Protection
@@ -68,15 +72,13 @@ class Battery:
             self.reading.charge_limit_a = self.reading.discharge_limit_a = float("nan")
         else:
             self.current_limits = load_part("safety", "current_limits").CurrentLimits(limits)
-        self.link_names = [name for name in installed_links(folder) if name in config]
         self.links = [load_part("links", name).Link(config[name]) for name in self.link_names]
         self._sending: list[Any] = []  # the links that have more to send
         self.uncalibrated: tuple[float | None, ...] = (None, None, None)
         self.imposed_faults = 0  # raised from outside, and acted on like the others
         self.wait_ms = 0
         self.storing = False  # whether the next poll writes to flash
-        self._collected = False
-        self._unjudged = False  # whether a second has been measured, and no more
+        self._owed = 0  # what is next for a second that has been measured
         gc.collect()  # now, and not in the first polls, which are the longest
         self.low_power: Any = None
         if "low_power" in config:
@@ -114,22 +116,21 @@ class Battery:
         Call it again within `wait_ms`. Calling less often only averages fewer samples: no time is lost.
         With a `wait`, as `Sampler.run` takes it, it goes on sampling.
         """
-        unjudged, busy = self._unjudged, self._unjudged or self.storing or self._sending
+        busy, completed = self._owed or self.storing or self._sending, False
         dt_s = self.sampler.run(no_wait if busy else wait)
         self.wait_ms = 0 if busy or dt_s > 0 else -dt_s
-        if unjudged:
-            self._judge()
+        if self._owed:
+            completed = self._advance(dt_s > 0)
         elif self.storing:
             self._store()
         elif busy and not self._sending[-1].resume():
             self._sending.pop()
         if dt_s > 0:
             self._measure(dt_s)
-            self._unjudged = self.runner.prepare(self.reading) and not unjudged
-            if not self._unjudged:
-                self._judge()
-                return True
-        return unjudged
+            self._owed, at_once = _STEPPING, self.sampler.sparse
+            if not self.runner.prepare(self.reading) or at_once:
+                return self._advance(at_once) or completed
+        return completed
 
     def save(self) -> None:
         self.last_fault.save()
@@ -161,12 +162,20 @@ class Battery:
         reading.current_a, reading.voltage_v, reading.temperature_c = apply(self.calibration.terms, means)
         if monitor:
             monitor.fill(reading)
-            monitor.collect(stats.step_us)
+
+    def _advance(self, at_once: bool) -> bool:
+        """True once the second is complete. After a long step, the rest waits for the next poll."""
+        if self._owed == _STEPPING:
+            self.runner.step(self.reading)
+            self._owed = _JUDGING
+            if self.runner.stats.step_us > _LONG_STEP_US and not at_once:
+                return False
+        self._owed = 0
+        self._judge()
+        return True
 
     def _judge(self) -> None:
         reading, runner, last_fault = self.reading, self.runner, self.last_fault
-        self._unjudged = False
-        runner.step(reading)
         saved, gauge = runner.saved, reading.gauge
         before, faults = reading.faults | last_fault.latched, self.imposed_faults
         if runner.error:
@@ -184,7 +193,7 @@ class Battery:
         if self.low_power:
             self.low_power.plan(reading, self.calibration.terms["current_offset_a"])
         if saved.automatic:
-            moved = gauge is not None and saved.is_due(gauge.soc_pct, reading.uptime_s)
+            moved = gauge is not None and saved.is_due(gauge, reading.uptime_s)
             self.storing = moved or last_fault.is_unsaved()
         if self.links:
             self._sending = [link for link in self.links if link.send(reading)]
@@ -193,12 +202,10 @@ class Battery:
         saved, gauge, uptime_s = self.runner.saved, self.gauge, self.uptime_s
         self.storing = False
         self.last_fault.save_if_due(uptime_s)
-        if gauge and saved.is_due(gauge.soc_pct, uptime_s):
-            self._collected = saved.is_whole_due(uptime_s) and not self._collected
-            if self._collected:
-                gc.collect()  # now, and not in the middle of that long save
-                self.storing = True
-            else:
+        if gauge and saved.is_due(gauge, uptime_s):
+            self.storing = self.runner.collector.collect_if_due()
+            if not self.storing:
+                self.runner.collector.note_save(saved.is_whole_due(uptime_s))
                 saved.save(gauge, uptime_s, whole=False)
 
 

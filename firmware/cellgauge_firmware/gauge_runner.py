@@ -1,12 +1,12 @@
 """The board's own gauge: its model, its choice of methods, and its start from the saved state."""
 
-import gc
 from binascii import crc32
 
+from cellgauge_firmware.collector import Collector
 from cellgauge_firmware.reading import Reading
 from cellgauge_firmware.stats import Stats
 from cellgauge_firmware.storage.records import Record
-from cellgauge_firmware.storage.saved_state import SavedState
+from cellgauge_firmware.storage.saved_state import StateStore
 from cellgauge_firmware.storage.stored_model import StoredModel
 from cellgauge_shared.errors import CellgaugeError
 from cellgauge_shared.gauge import Gauge
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from typing import Any
 
 _UNKNOWN = float("nan")
-_SEARCHING_STEPS = 7  # after a start or a belief, `fused` searches for the SOC within this many
-_COLLECT_STEPS = 20  # one cell's garbage would fill the heap soon after
 
 
 class GaugeRunner:
@@ -29,11 +27,12 @@ class GaugeRunner:
     """
 
     def __init__(
-        self, model_path: str, config: "dict[str, Any]", config_text: bytes, slept: "tuple[float, float]"
+        self, model_path: str, config: "dict[str, Any]", config_text: bytes, slept: "tuple[float, float]", links: int
     ) -> None:
         """`slept` is the time for which the board was off, and one cell's current meanwhile."""
-        self.saved = SavedState(config.get("save", {}))
+        self.saved = StateStore(config.get("save", {}))
         self.stats = Stats()
+        self.collector = Collector(config["pack"]["series"] if "cell_monitor" in config else 0, links)
         self.model: StoredModel | None = None
         self.gauge: Gauge | None = None
         self.error: str | None = None
@@ -47,7 +46,6 @@ class GaugeRunner:
             self._unknown_v = [_UNKNOWN] * series
         self._waiting: Gauge | None = None
         self._belief_pct: float | None = None
-        self._searching_steps = self._uncollected_steps = 0
         self._temperature_c = ASSUMED_TEMPERATURE_C
         self._choice = Record("methods")
         try:
@@ -101,7 +99,7 @@ class GaugeRunner:
         """Give the gauge a belief at its next sample."""
         if self.error:
             raise CellgaugeError(self.error)
-        self._belief_pct, self._searching_steps = soc_pct, _SEARCHING_STEPS
+        self._belief_pct = soc_pct
 
     def forget(self) -> None:
         """Drop all that has been learned, in flash too."""
@@ -112,7 +110,6 @@ class GaugeRunner:
         gauge = self.gauge or self._waiting
         if gauge:
             gauge.forget()
-            self._searching_steps = _SEARCHING_STEPS
 
     def prepare(self, reading: Reading) -> bool:
         """Do any slow work that must come before `step`, and return True if there was some."""
@@ -127,16 +124,13 @@ class GaugeRunner:
             else:
                 self.saved.restore(waiting, *sample)
             reading.gauge = self.gauge = waiting
-            self._waiting, self._searching_steps = None, _SEARCHING_STEPS
+            self._waiting = None
+            self.collector.note_save(whole=True)  # a restore leaves as much
             return True
-        if not self._installed:  # the others collect oftener, by rules of their own
-            self._uncollected_steps += 1
-        if (self._searching_steps and DEFAULT_METHOD in self.methods) or self._uncollected_steps >= _COLLECT_STEPS:
-            self._searching_steps, self._uncollected_steps = max(self._searching_steps - 1, 0), 0
-            if not self.stats.probe():
-                gc.collect()  # now, and not in the middle of a correction, or of a search for the SOC
+        if self.gauge and (free_bytes := self.stats.probe()):
+            self.collector.note_collection(free_bytes)
             return True
-        return self.gauge is not None and self.stats.probe()
+        return self.collector.collect_if_due()
 
     def step(self, reading: Reading) -> None:
         """Give the gauge the mean cell's share of a reading, or each cell's. A faulty sensor's never reaches it."""
@@ -148,3 +142,4 @@ class GaugeRunner:
             current_a = _UNKNOWN if current_a is None else current_a / reading.parallel
             volts: Any = self._unknown_v if voltage_v is None else reading.cell_voltages_v or voltage_v / reading.series
             self.stats.step(gauge, 1.0 * reading.dt_s, current_a, volts, self._temperature_c)
+        self.collector.note_second(self.stats.step_us)

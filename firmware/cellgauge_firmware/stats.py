@@ -27,12 +27,12 @@ class Stats:
         self._alloc_bytes = self._probed_bytes = 0
         self._heap_free_min: int | None = None
 
-    def probe(self) -> bool:
-        """Call before each step. True if it took the time to count the free heap."""
+    def probe(self) -> int:
+        """Call before each step. The free heap, if it took the time to count that; else 0."""
         if self._steps % _HEAP_PROBE_STEPS != _FIRST_PROBED_STEP:
-            return False
+            return 0
         self._probed_bytes = self._free_heap()
-        return True
+        return self._probed_bytes
 
     def step(self, gauge: Gauge, dt_s: float, current_a: float, voltage_v: float, temperature_c: float) -> None:
         """Step `gauge`, and measure that."""

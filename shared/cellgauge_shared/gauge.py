@@ -28,6 +28,10 @@ _REFRESH_S = 60.0
 class Gauge:
     """Step it once a sample. `methods[0]` feeds the outputs; the others run beside it in `estimators`."""
 
+    # The most current that keeps the cell inside its voltage limits for ten seconds; 0 when in doubt.
+    charge_limit_a: float
+    discharge_limit_a: float
+
     def __init__(
         self,
         model: Model,
@@ -41,6 +45,7 @@ class Gauge:
         self.soc_pct = self.display_soc_pct = self.usable_soc_pct = 50.0
         self.sigma_pct = 30.0
         self.flags = 0
+        self.displays = True  # a pack has a display of its own
         self.remaining_ah = model.capacity_ah / 2
         self.time_to_empty_s: float | None = None
         self.time_to_full_s: float | None = None
@@ -119,11 +124,12 @@ class Gauge:
         self.sigma_pct = first.sigma_pct
         # With no current measured, a small error in the learned offset should not read as a load.
         c_rate = (current_a - first.offset_a) / self.capacity_ah if current_a else 0.0
-        shown_pct = soc_pct if first.top_pct == 100.0 else min(100.0 * soc_pct / first.top_pct, 100.0)
-        if first.starts != self._starts:
-            self._starts = first.starts
-            self._display.start_anew(shown_pct)
-        self.display_soc_pct = self._display.follow(dt_s, c_rate, shown_pct, flags & FULL != 0)
+        if self.displays:
+            shown_pct = soc_pct if first.top_pct == 100.0 else min(100.0 * soc_pct / first.top_pct, 100.0)
+            if first.starts != self._starts:
+                self._starts = first.starts
+                self._display.start_anew(shown_pct)
+            self.display_soc_pct = self._display.follow(dt_s, c_rate, shown_pct, flags & FULL != 0)
         cutoff, pace = self.cutoff, self.pace
         level_pct = soc_pct or min(first.state_pct, 0.0)
         if voltage_v < cutoff.near_limit_v and c_rate < -0.002 and not faults:
@@ -208,10 +214,10 @@ class Gauge:
             if self._limits:
                 self._limits.watch(span_s, self._screen.last_a, self._screen.last_v)
             self._stale_s += span_s
-            if self._stale_s >= _REFRESH_S and temperature_c is not None:
+            if self._stale_s >= _REFRESH_S and temperature_c is not None and self._due_s:
                 self._refresh(temperature_c)
         self._span_s = self._span_as = self._peak_a = 0.0
-        self._due_s = _SPAN_S if span_s else 1e-3  # the first figures come with the second sample
+        self._due_s = _SPAN_S if span_s and self._due_s else 1e-3  # these figures wait for the second sample
 
     def _refresh(self, temperature_c: float) -> None:
         self._stale_s = 0.0
@@ -229,16 +235,15 @@ class Gauge:
         self.health_pct = 100.0 * self.capacity_ah / self.model.rated_ah
         self.learned_pct = first.learned_pct
 
-    @property
-    def charge_limit_a(self) -> float:
-        """The most current that keeps the cell inside its voltage limits for ten seconds; 0 when in doubt."""
+    def __getattr__(self, name: str) -> float:
+        """The two limits. As properties, they would make MicroPython five times slower to set any attribute."""
+        if name not in ("charge_limit_a", "discharge_limit_a"):
+            raise AttributeError(name)
         limits = self.limits()
-        return limits.charge_a(self._screen.last_a, self._screen.last_v) if limits else 0.0
-
-    @property
-    def discharge_limit_a(self) -> float:
-        limits = self.limits()
-        return limits.discharge_a(self._screen.last_a, self._screen.last_v) if limits else 0.0
+        if not limits:
+            return 0.0
+        most_a = limits.charge_a if name == "charge_limit_a" else limits.discharge_a
+        return most_a(self._screen.last_a, self._screen.last_v)
 
     def limits(self) -> "Limits | None":
         """Worked out only when asked for. None unless the last sample can be believed."""

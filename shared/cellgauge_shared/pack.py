@@ -40,6 +40,7 @@ class Pack:
             raise CellgaugeError("a pack has 2 to %d cells in series, not %s; use Gauge for one" % (MOST_CELLS, series))
         self.model, self.series = model, series
         self._gauge = Gauge(model, self.methods, initial_soc_pct)
+        self._gauge.displays = False
         self._begin()
 
     def _begin(self) -> None:

@@ -119,8 +119,8 @@ with Battery() as battery:
     for pause_ms in (300, 300, 500, 2600, 450, 900):
         time.sleep_ms(pause_ms)
         battery.poll()
-    from cellgauge_shared.state import SavedState
-    net_ah = SavedState(battery.gauge.save()).figures[4]
+    import struct
+    net_ah = struct.unpack_from("<B5f", battery.gauge.save())[5]
     print(battery.uptime_s, battery.runner.stats.missed_ticks, net_ah, battery.reading.charge)
 """
     uptime_s, missed, charge_ah, was_on = board.pico.execute(OWN_PROGRAM + program).split()

@@ -7,8 +7,8 @@ from cellgauge_hil.emulator.pico import Pico
 
 
 def pico_with_shared(model, files=None):
-    """A board at its REPL, where `cellgauge_shared` imports as `flash` compiles it and `model` is loaded."""
-    installed = {path: content for path, content in build_bundle(model, {}).items() if path != "main.py"}
+    """A board at its REPL, where each module can be imported by its own name, and `model` is loaded."""
+    installed = {path: content for path, content in build_bundle(model, {}, join=False).items() if path != "main.py"}
     pico = Pico(installed | (files or {}))
     pico.execute(
         "import sys, json\n"

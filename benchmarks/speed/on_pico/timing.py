@@ -7,7 +7,6 @@ import time
 from textbook import TextbookCubature
 
 from cellgauge_shared.gauge import Gauge
-from cellgauge_shared.methods import create_estimator
 from cellgauge_shared.model import Model
 
 TYPE_CHECKING = False
@@ -39,7 +38,7 @@ def gauge_us(methods: list[str], rows: int, path: str = "cellgauge/model.cgm") -
 
 
 def estimator_us(method: str, rows: int) -> list[int]:
-    return _step_times_us(create_estimator(method, _model()).step, rows)
+    return _step_times_us(Gauge(_model(), [method]).estimators[0].step, rows)
 
 
 def textbook_us(states: int, rows: int) -> list[int]:

@@ -4,21 +4,26 @@ from array import array
 
 import micropython
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 track = array("f", bytes(4 * 1500))  # the SOC by uptime, and 0 with no step. It must come before the heap is in pieces
 
 
 def run() -> None:
     from cellgauge_firmware import app
-    from cellgauge_firmware.console.commands import Commands
+    from cellgauge_firmware.battery import Battery
 
-    report = Commands.after_second
+    poll = Battery.poll
 
-    def after_second(commands: Commands) -> None:
-        if gauge := commands.battery.gauge:
-            track[commands.battery.uptime_s] = gauge.soc_pct
-        report(commands)
+    def tracking_poll(battery: Battery, wait: "Any") -> bool:
+        completed = poll(battery, wait)
+        if completed and battery.gauge:
+            track[battery.uptime_s] = battery.gauge.soc_pct
+        return completed
 
-    Commands.after_second = after_second
+    Battery.poll = tracking_poll
     micropython.kbd_intr(-1)
     app.run()
     micropython.kbd_intr(3)

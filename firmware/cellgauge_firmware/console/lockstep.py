@@ -4,6 +4,7 @@ import gc
 from time import ticks_diff, ticks_us
 
 from cellgauge_firmware.battery import Battery
+from cellgauge_firmware.collector import guard_small_heap
 from cellgauge_firmware.console.telemetry import Telemetry
 from cellgauge_firmware.console.usage import NO_REPLAY, names, number, usage_error
 from cellgauge_firmware.stats import Stats
@@ -29,6 +30,7 @@ def start_or_stop(holder: "Any", battery: Battery, action: str, methods: str = "
         raise CellgaugeError(NO_REPLAY)
     report: dict[str, Any] = holder.replay.report()
     holder.replay = None
+    guard_small_heap()
     return report
 
 
@@ -36,9 +38,11 @@ class Lockstep:
     def __init__(self, battery: Battery, telemetry: Telemetry, methods: "list[str]", soc_pct: "float | None") -> None:
         self._battery = battery
         if battery.sensors.monitor:
-            gc.collect()
-            gc.threshold(4096)  # a second pack takes half of the heap that is left
-        self._gauge = battery.runner.new_gauge(methods)
+            gc.threshold(4096)  # a second pack takes much of the heap that is left
+        try:
+            self._gauge = battery.runner.new_gauge(methods)
+        finally:
+            guard_small_heap()
         if soc_pct is not None:
             self._gauge.set_soc(soc_pct)
         self._stats = Stats()

@@ -3,6 +3,7 @@
 It touches no hardware, and works the limits out anew every few seconds, or each second near a voltage limit.
 """
 
+import cellgauge_shared.readout.limits  # noqa: F401  the gauge would load it in its first second, which is long enough
 from cellgauge_firmware.reading import Reading
 
 TYPE_CHECKING = False

@@ -5,8 +5,6 @@ A chip's `Driver` is built from the whole configuration. It has `sample()`, `che
 `balancing`; and `mean_v`, the pack's voltage over the second, which is None if the cells were not read anew.
 """
 
-import gc
-
 from cellgauge_firmware.parts import load_part
 from cellgauge_firmware.reading import Reading
 from cellgauge_firmware.sensors.channel import Channel
@@ -23,8 +21,6 @@ _LOWEST_DEAD_V = 1.0
 # An open wire leaves two neighbours' sum as it was, so they part: far from the other cells, or all at once.
 _PARTED_V = 0.5
 _JUMP_V = 0.12
-_LONG_STEP_US = 6000
-_UNSPLIT_BYTES = 14_000  # for a save, or a command
 _COLDEST_C = -45.0
 _HOTTEST_C = 125.0
 
@@ -42,7 +38,6 @@ class CellMonitor:
         self._current = Channel(int, 0, self.chip.range_a, (-1, 1), (0.05, 0.001))
         self._voltage = Channel(self._sample, 0, _HIGHEST_CELL_V * self._series / 2, (-1, 1), (0.01, 0.0))
         self._own_current = config["current"]["sensor"] == "cell_monitor"
-        self._collected = False
         self.faults = 0
         self.found_v: list[float] = []
         self._temperatures_c: list[float] = []
@@ -78,14 +73,6 @@ class CellMonitor:
             reading.cell_voltages_v = self.found_v = _moved_to(reading.voltage_v / self._series, self.found_v)
         if self._temperatures_c and reading.temperature_c is not None:
             reading.temperatures_c = _moved_to(reading.temperature_c, self._temperatures_c)
-
-    def collect(self, step_us: int) -> None:
-        """Now, and not in the step: every other second, and after a step that was long, and so left much garbage."""
-        self._collected = not self._collected or not 0 < step_us < _LONG_STEP_US
-        if self._collected:
-            gc.collect()
-        if not step_us:  # a pack leaves little heap, which figures made amid garbage would split into crumbs
-            gc.threshold(max(gc.mem_free() - _UNSPLIT_BYTES, 4096))
 
     def _sample(self) -> int:
         self.chip.sample()

@@ -28,6 +28,7 @@ _DUE_MS = const(10)  # from that start to the next sample
 WAITED_US = const(11)
 _RATE = const(12)
 TICKS_MASK = const(0x3FFFFFFF)
+_FEW_SAMPLES = const(3)
 
 now_ms: "Callable[[], int]" = ticks_ms  # type: ignore[assignment]
 
@@ -36,14 +37,19 @@ class Sampler:
     """After `run` has ended a second, `means` holds amperes and volts: None where a code lay on a rail."""
 
     resting = False  # whether the seconds that ended were joined on purpose
+    sparse = False  # whether that second had hardly a sample, so that the next poll may be long in coming
 
     def __init__(self, current: Channel, voltage: Channel, samples_per_second: int) -> None:
         self.current, self.voltage = current, voltage
         rails = (0, 0, current.low, current.high, 0, 0, voltage.low, voltage.high)
         first_ms = (999 + samples_per_second) // samples_per_second
-        self.tally = array("i", rails + (0, now_ms() & TICKS_MASK, first_ms, 0, samples_per_second))
+        self.tally = array("i", rails + (0, 0, first_ms, 0, samples_per_second))
         self.means: tuple[float | None, float | None] = (None, None)
         self.waited_us = 0
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        self.tally[BEGAN_MS] = now_ms() & TICKS_MASK
 
     def run(self, wait: "Wait") -> int:
         """Sample until a second has ended, and return the whole seconds since the last one did.
@@ -60,7 +66,7 @@ class Sampler:
             None if tally[_CURRENT + 1] else (tally[_CURRENT] / count - current.zero) * current.scale,
             None if tally[_VOLTAGE + 1] else (tally[_VOLTAGE] / count - voltage.zero) * voltage.scale,
         )
-        self.waited_us = tally[WAITED_US]
+        self.waited_us, self.sparse = tally[WAITED_US], count < _FEW_SAMPLES
         _start_anew(tally, 1000 * dt_s)
         return dt_s
 

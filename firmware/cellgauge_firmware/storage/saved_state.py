@@ -4,8 +4,8 @@ import struct
 from binascii import crc32
 
 from cellgauge_firmware.storage.records import Record
-from cellgauge_shared import state
 from cellgauge_shared.gauge import Gauge
+from cellgauge_shared.state import STATE_VERSION, SavedState, pack_figures
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,11 +16,12 @@ if TYPE_CHECKING:
 _RETRY_S = 60
 _FIRST_WHOLE_S = 60
 _WHOLE_INTERVAL_S = 600  # the whole state costs an erase, and the figures an eighth of one
+_LESSON_PCT = 0.5  # health that has moved so far is stored within a minute
 _FAULT_INTERVAL_S = 60
 _FAULT_BURST = 8
 
 
-class SavedState:
+class StateStore:
     """`outcome` says what became of the state found at boot, and `offered` is what the gauge is given of it.
 
     The record `state` holds all of it. `figures` holds the CRC of such a record, and newer bytes for its start.
@@ -34,7 +35,8 @@ class SavedState:
         self.min_interval_s: int = int(policy.get("min_interval_s", 10))
         # Counted from boot too, so that a board that keeps restarting does not keep writing.
         self._due_s, self._whole_due_s = self.min_interval_s, _FIRST_WHOLE_S
-        self._saved_soc_pct = -100.0
+        self._lesson_due_s = _FIRST_WHOLE_S
+        self._saved_soc_pct = self._saved_health_pct = -100.0
         self._whole_crc = b""  # of the stored state, if this gauge's figures belong with it
         self._behind = False  # whether figures have been written since
         self._verdict = "none"
@@ -54,13 +56,13 @@ class SavedState:
         newer = figures[4:] if figures[:4] == crc else b""
         found = newer + whole[4 + len(newer) :]
         try:
-            if not state.SavedState(found).is_of_cell(model):
+            if not SavedState(found).is_of_cell(model):
                 self._verdict = "rejected: it belongs to another cell"
             elif found[0] == 1 and not own:  # that version does not name its cell
                 self._verdict = "rejected: it belongs to another model"
             else:
                 self.offered = found
-                self._whole_crc = crc if own and whole[4] == state.STATE_VERSION else b""
+                self._whole_crc = crc if own and whole[4] == STATE_VERSION else b""
         except ValueError:
             self._verdict = "rejected: unreadable"
 
@@ -78,16 +80,19 @@ class SavedState:
             try:
                 if gauge.restore(self.offered, current_a, voltage_v, temperature_c):
                     self.outcome, self._saved_soc_pct = "restored", gauge.soc_pct
+                    self._saved_health_pct = gauge.health_pct
                     return
                 self.outcome = "rejected: the voltage contradicts it"
             except ValueError:
                 self.outcome, self.offered = "rejected: unreadable", b""
         self._whole_crc = b""
 
-    def is_due(self, soc_pct: float, uptime_s: int) -> bool:
+    def is_due(self, gauge: Gauge, uptime_s: int) -> bool:
         if uptime_s < self._due_s:
             return False
-        moved_pct, step_pct = soc_pct - self._saved_soc_pct, self._soc_step_pct
+        if uptime_s >= self._lesson_due_s and abs(gauge.health_pct - self._saved_health_pct) > _LESSON_PCT:
+            self._whole_due_s, self._behind = uptime_s, True
+        moved_pct, step_pct = gauge.soc_pct - self._saved_soc_pct, self._soc_step_pct
         return not -step_pct < moved_pct < step_pct or (self._behind and uptime_s >= self._whole_due_s)
 
     def is_whole_due(self, uptime_s: int) -> bool:
@@ -101,9 +106,10 @@ class SavedState:
                 self._whole.write(payload)
                 self._whole_crc, self._behind = _crc(payload), False
                 self._whole_due_s = uptime_s + min(max(uptime_s, _FIRST_WHOLE_S), _WHOLE_INTERVAL_S)
+                self._lesson_due_s, self._saved_health_pct = uptime_s + _FIRST_WHOLE_S, gauge.health_pct
             else:
                 figures = gauge.soc_pct, gauge.sigma_pct, gauge.display_soc_pct, gauge.cycle_count, gauge.net_charge_ah
-                self._figures.write(self._whole_crc + state.pack_figures(figures))
+                self._figures.write(self._whole_crc + pack_figures(figures))
                 self._behind = True
         except (OSError, MemoryError):
             self.failing = True

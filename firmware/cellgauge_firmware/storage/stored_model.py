@@ -13,7 +13,7 @@ class StoredModel(Model):
 
     def __init__(self, path: str) -> None:
         self._unpacked: dict[str, list[array[Any]]] = {}
-        super().__init__(_read(path), path)
+        super().__init__(_read_model(path), path)
         self.data = b""
         if self.has("CIRC"):  # the largest, and every gauge uses it: take it before code splits up the free heap
             self.arrays("CIRC")
@@ -24,7 +24,7 @@ class StoredModel(Model):
         if tag not in self._unpacked:
             span = self._spans[tag]
             try:  # for a moment, the section stands in for the whole file
-                self.data = _read(self.source, *span)
+                self.data = _read_model(self.source, *span)
                 self._spans[tag] = (0, span[1] - span[0])
                 self._unpacked[tag] = super().arrays(tag)
             finally:
@@ -36,7 +36,7 @@ class StoredModel(Model):
         self._unpacked = {tag: arrays for tag, arrays in self._unpacked.items() if tag == "CIRC"}
 
 
-def _read(path: str, start: int = 0, end: int = 0) -> bytes:
+def _read_model(path: str, start: int = 0, end: int = 0) -> bytes:
     try:
         with open(path, "rb") as file:
             # Told the size, read() takes one piece of the heap instead of growing through it.

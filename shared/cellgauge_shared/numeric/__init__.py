@@ -2,6 +2,9 @@
 
 from array import array
 
+_FEW = 64
+_ZEROS = array("f", bytes(4 * _FEW))  # a board slices it in half the time that it makes an array
+
 
 def clamp(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
@@ -9,7 +12,7 @@ def clamp(value: float, low: float, high: float) -> float:
 
 def zeros(count: int) -> "array[float]":
     """Float32 on the host too, so that what is tested there rounds as a board does."""
-    return array("f", bytes(4 * count))
+    return _ZEROS[:count] if count <= _FEW else array("f", bytes(4 * count))
 
 
 def bracket(knots: "array[float]", value: float) -> "tuple[int, float]":

@@ -48,6 +48,7 @@ class Cells:
         self._sums_v, self._means_v = zeros(series), zeros(series)
         self._count = self._waiting = self._next = 0
         self._block = fused.last_block
+        self._terms: array[float] | None = None
         self._elapsed_s, self._trend_pct = 0.0, -1.0
         self._updates_due = float(_FIRST_UPDATES * series)
 
@@ -90,7 +91,7 @@ class Cells:
 
     def _end_block(self) -> None:
         fused, cells = self._fused, self.each
-        self._block, self._waiting = fused.last_block, len(cells)
+        self._block, self._waiting, self._terms = fused.last_block, len(cells), None
         assert self._block
         self._means_v = zeros(len(cells))
         add_scaled(self._means_v, self._sums_v, 1.0 / self._count)
@@ -124,16 +125,27 @@ class Cells:
             self._fused.change_cell(*take_the_lead(cells, self.lead, rival))
             self.lead, self._waiting = rival, 0
 
-    def _update(self, most: int, unknown: float) -> None:
+    def _load_block(self) -> None:
+        """What all the cells' updates share. It holds until the response is given another load."""
         assert self._block
-        (block, lags, soc_pct), response, cells = self._block, self._fused.response, self.each
-        c_rate = apply_block(response, block, lags)[R0]
+        (block, lags, soc_pct), response = self._block, self._fused.response
+        self._terms = apply_block(response, block, lags)
+        c_rate = self._terms[R0]
         lead_v = self.lead_v(self._means_v, c_rate)
         model_v = response.voltage_v(soc_pct)
         # LFP's spike at full tells cells apart only while a charge drives them up it.
-        charge = self._fused.tracker.full_charge
-        climbing = c_rate > _CHARGING_C_RATE and lead_v - model_v + response.ocv_v(soc_pct) > charge.complete_v
-        highest_pct = _SPIKE_PCT if charge.has_spike and not climbing else 1e3
+        charge, highest_pct = self._fused.tracker.full_charge, 1e3
+        if charge.has_spike and not (
+            c_rate > _CHARGING_C_RATE and lead_v - model_v + response.ocv_v(soc_pct) > charge.complete_v
+        ):
+            highest_pct = _SPIKE_PCT
+        self._loaded = (soc_pct, highest_pct, c_rate, lead_v, model_v)
+
+    def _update(self, most: int, unknown: float) -> None:
+        response, cells = self._fused.response, self.each
+        if response.terms is not self._terms:
+            self._load_block()
+        soc_pct, highest_pct, c_rate, lead_v, model_v = self._loaded
         shared = (model_v, self._fused.sigma_pct, c_rate, unknown, _MISS_SHARE * (lead_v - model_v))
         for _ in range(min(most, self._waiting)):
             index = self._next = (self._next + 1) % len(cells)

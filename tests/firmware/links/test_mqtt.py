@@ -50,7 +50,8 @@ link = Link(settings)
 
 class Board:
     def __init__(self, model, broker):
-        self.pico = Pico(build_bundle(model, load_board("pico-w").config_for(model) | {"mqtt": {}}) | {"main.py": b""})
+        config = load_board("pico-w").config_for(model) | {"mqtt": {}}
+        self.pico = Pico(build_bundle(model, config, join=False) | {"main.py": b""})
         self.radio = Radio(self.pico, broker.port)
         self.pico.execute(PROGRAM)
 

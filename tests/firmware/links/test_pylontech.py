@@ -40,7 +40,7 @@ STOPPED = {0x351: "48 02 00 00 00 00 90 01", 0x35C: "00 00"}
 class Bench:
     def __init__(self, model):
         config = load_board("pico-w").config_for(model) | {"pylontech": WIRING}
-        self.pico = Pico(build_bundle(model, config) | {"main.py": b""})
+        self.pico = Pico(build_bundle(model, config, join=False) | {"main.py": b""})
         self.chip = FakeMcp2515(self.pico, WIRING)
         self.pico.execute(IMPORTS)
 

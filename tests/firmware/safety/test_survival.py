@@ -1,6 +1,11 @@
 """Crashes, hangs and the watchdog."""
 
+import json
+import re
+
 import pytest
+
+from support.paths import ROOT
 
 OFF = (False, False)
 
@@ -63,6 +68,14 @@ def test_a_board_that_crashes_at_every_start_says_why_writes_once_and_can_be_sto
     board.pico.run_for(12)
     assert board.pico.boots == 3 and board.data_files() == stored
     assert board.pico.execute("import time; time.sleep(20); print('in')") == "in\n"
+
+
+def test_a_crash_report_names_the_line_of_the_source_though_its_module_was_joined_to_others(rig):
+    board = rig(files={"cellgauge/board.json": b'{"format": 2}'})
+    board.pico.run_for(2)
+    traceback = json.loads(board.pico.read(0).splitlines()[-1])["traceback"]
+    name, number = re.findall(r'File "(.+)", line (\d+)', traceback)[-1]
+    assert "not in format" in (ROOT / "firmware/cellgauge_firmware" / name).read_text().splitlines()[int(number) - 1]
 
 
 def test_the_watchdog_ends_a_hang_and_then_leaves_a_way_in(rig):
@@ -133,7 +146,7 @@ class machine:
 watchdog.machine = machine
 app.run()
 """
-    board = rig(files={"main.py": as_on_stm32.encode()})
+    board = rig(files={"main.py": as_on_stm32.encode()}, join=False)
     board.seconds(1)
     board.pico.execute("import gc, time\nfor _ in range(20): gc.collect(); time.sleep(1)")
     assert board.pico.boots == 1 and board.pico.mcu.read_uint32(0x40058000) >> 30 & 1

@@ -36,5 +36,5 @@ def test_a_state_of_version_2_is_taken_up_with_its_newer_figures_and_the_energy(
     (event,) = [event for event in client.events if event["event"] == "state"]
     offered_soc_pct = SavedState(bytes.fromhex(event["saved"])).figures[0]
     assert (event["state"], offered_soc_pct) == ("restored", pytest.approx(61.89, abs=0.01))
-    program = "from cellgauge_firmware.storage.records import Record\nprint(Record('energy').read_json()['out_mwh'])"
-    assert pico.execute(program).strip() == "3400"
+    program = "from cellgauge_firmware.storage.records import Record\nprint(Record('energy').payload.decode())"
+    assert json.loads(pico.execute(program))["out_mwh"] == 3400

@@ -7,6 +7,7 @@ import pytest
 
 from cellgauge.board.install.swap import blocks_needed
 from cellgauge.model.modelfile import load_model
+from cellgauge_firmware.storage.saved_state import StateStore
 from cellgauge_hil.bench.front_end import Profile
 from cellgauge_hil.emulator.flash_image import BLOCK_BYTES, littlefs_files
 from cellgauge_hil.emulator.flash_writes import recording
@@ -178,3 +179,14 @@ def test_ten_years_of_saves_stay_within_the_flash_s_endurance(rig):
     free_blocks = 212 - blocks_needed({path: len(data) for path, data in board.pico.files().items()}, BLOCK_BYTES)
     saves_in_ten_years = 10 * 365 * 86400 / 10
     assert saves_in_ten_years * erases.sum() / saves / free_blocks < 100_000
+
+
+def test_a_change_of_health_is_stored_within_a_minute_and_no_oftener(tmp_path, monkeypatch, calce_model):
+    monkeypatch.chdir(tmp_path)
+    store, gauge, saved_s = StateStore({}), Gauge(calce_model), []
+    for uptime_s in range(1000, 1500):
+        gauge.health_pct = 100 - 0.1 * min(max(uptime_s - 1100, 0), 100)
+        if store.is_due(gauge, uptime_s):
+            store.save(gauge, uptime_s, whole=False)
+            saved_s.append(uptime_s)
+    assert saved_s == [1000, 1106, 1166, 1226]

@@ -17,6 +17,7 @@ from cellgauge.board.config.parts import CHIPS, LINKS
 from cellgauge.board.config.target import RP2040, Target
 from cellgauge.board.install import slim
 from cellgauge.board.install.compiler import compile_module
+from cellgauge.board.install.slim.joining import Places
 from cellgauge.board.install.small import cut_down, usable_sources
 from cellgauge.ground.files import write_whole
 from cellgauge_shared.errors import CellgaugeError
@@ -27,6 +28,7 @@ MAIN_FILE = "main.py"
 FOLDER = "cellgauge"
 MODEL_FILE = f"{FOLDER}/model.cgm"
 CONFIG_FILE = f"{FOLDER}/board.json"
+_PLACES_FILE = f"{FOLDER}/joined.json"  # by which a crash report names the lines of the source
 
 _FOR_LINKS = (f"{SHARED}/home_assistant.py",)  # installed only if a link imports it
 # Installed only with a cell monitor. The firmware loads them by name, and the last is a package.
@@ -37,9 +39,15 @@ PACK_MODULES = (
 )
 
 
-def build_bundle(model: Model, config: Mapping[str, Any], target: Target = RP2040) -> dict[str, bytes]:
-    """Content by path from the board's root. All but main.py lies in one folder, so that one rename installs it."""
-    sources, small = dict(board_sources()), config.get("small", False)
+def build_bundle(
+    model: Model, config: Mapping[str, Any], target: Target = RP2040, *, join: bool = True
+) -> dict[str, bytes]:
+    """Content by path from the board's root. All but main.py lies in one folder, so that one rename installs it.
+
+    Without `join`, the modules behind the public ones can still be imported by their own names.
+    """
+    sources, places = _slim_sources(join and compile_module(b"", "empty.py", target) is not None)
+    small = config.get("small", False)
     if small:
         methods = config.get("methods", [DEFAULT_METHOD])
         modules = [type(create_estimator(method, model)).__module__ for method in methods]
@@ -60,15 +68,17 @@ def build_bundle(model: Model, config: Mapping[str, Any], target: Target = RP204
     if MONITOR in config:
         modules += [*PACK_MODULES, f"{FIRMWARE}.sensors.{config[MONITOR]['driver']}"]
         modules += [f"{FIRMWARE}.safety.balancer"] if "balancing" in config else []
-    slim_sources = {name: _slim_sources()[name] for name in sources}  # a module of constants alone is then not needed
-    for name, source in _needed(slim_sources, [f"{FIRMWARE}.app", *modules]).items():
+    for name, source in _needed(sources, [f"{FIRMWARE}.app", *modules]).items():
         if name.endswith("/__init__.py") and len(ast.parse(source).body) == 1:
             continue  # a docstring alone: MicroPython takes the bare folder for the package
-        compiled = compile_module(source, name.rpartition("/")[2], target, line_numbers=not small)
+        title = _joined_title(name) if name in places else name.rpartition("/")[2]
+        compiled = compile_module(source, title, target, line_numbers=not small)
         if compiled is None:
             files[f"{FOLDER}/{name}"] = source
         else:
             files[f"{FOLDER}/{name.removesuffix('.py')}.mpy"] = compiled
+    if places and not small:
+        files[_PLACES_FILE] = json.dumps({_joined_title(name): own for name, own in places.items()}).encode()
     return files
 
 
@@ -81,18 +91,24 @@ def board_sources() -> Iterator[tuple[str, bytes]]:
                 yield path.relative_to(folder.parent).as_posix(), path.read_bytes()
 
 
+def _joined_title(name: str) -> str:
+    return PurePosixPath(name).stem + "+"
+
+
 @cache
-def _slim_sources() -> dict[str, bytes]:
-    """Kept in the user's cache, since working it out takes a second."""
+def _slim_sources(join: bool) -> tuple[dict[str, bytes], Places]:
+    """Kept in the user's cache, since working it out takes seconds."""
     sources = dict(board_sources())
-    key = hashlib.sha256(repr((sources, Path(slim.__file__).read_bytes())).encode()).hexdigest()
+    tools = [path.read_bytes() for path in sorted(Path(slim.__file__).parent.glob("*.py"))]
+    key = hashlib.sha256(repr((sources, tools, join)).encode()).hexdigest()
     cached = user_cache_path("cellgauge") / "mpy" / f"{key[:32]}.json"
     with suppress(OSError, ValueError):
-        return {name: text.encode() for name, text in json.loads(cached.read_bytes()).items()}
-    slimmed = slim.slimmed(sources)
+        texts, places = json.loads(cached.read_bytes())
+        return {name: text.encode() for name, text in texts.items()}, places
+    slimmed, places = slim.slimmed(sources, join=join)
     with suppress(CellgaugeError):  # a read-only home costs only time
-        write_whole(cached, json.dumps({name: source.decode() for name, source in slimmed.items()}))
-    return slimmed
+        write_whole(cached, json.dumps([{name: source.decode() for name, source in slimmed.items()}, places]))
+    return slimmed, places
 
 
 def _needed(sources: Mapping[str, bytes], modules: Iterable[str]) -> dict[str, bytes]:

@@ -101,15 +101,16 @@ class Circuit:
 
     def at_every_knot(self, weights: "dict[int, float]") -> "array[float]":
         """The weighted sum of some tables."""
-        starts: list[int] = []
-        shares: list[float] = []
+        shares, at = zeros(2 * len(weights)), 0
+        starts = array("i", bytes(shares))
         for table, weight in weights.items():
             weight *= self._scales[table]
             warm = weight * self._warmth
-            starts += (self._cooler_at + table, self._warmer_at + table)
-            shares += (weight - warm, warm)
+            starts[at], starts[at + 1] = self._cooler_at + table, self._warmer_at + table
+            shares[at], shares[at + 1] = weight - warm, warm
+            at += 2
         sums = zeros(len(self.knots_pct))
-        mix_codes(sums, self._codes, array("i", starts), array("f", shares), TABLE_COUNT)
+        mix_codes(sums, self._codes, starts, shares, TABLE_COUNT)
         return sums
 
     def _between(self, low: int, up: float) -> "array[float]":

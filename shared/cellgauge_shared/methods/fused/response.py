@@ -54,6 +54,7 @@ class Response:
         self.learned[GAIN:] = prior.packed[: STATE_COUNT - GAIN]
         self.weights = zeros(TERM_COUNT)  # what multiplies each table
         self.weights[OCV] = 1.0
+        self.terms = self.weights  # of the last `set_load`
         self.outside_v = 0.0  # what no table holds
         self.surface_c_rate = self.lead_pct = 0.0  # the tables are read at the SOC plus the lead
         self.factors = (1.0, 1.0, 1.0)  # of the fast, middle and slow resistances
@@ -73,6 +74,7 @@ class Response:
     def set_load(self, terms: "array[float]") -> None:
         """From the circuit's terms, in true C-rates."""
         learned, weights = self.learned, self.weights
+        self.terms = terms
         chill = self.chill = max(1.0 + learned[COLD] * self.coldness, _LEAST_CHILL)
         fast, middle, slow = self.factors = (
             chill * max(1.0 + learned[FAST], _LEAST_FACTOR),

@@ -194,6 +194,7 @@ def _expect(
         add_scaled(variances, ones, common)
         return expected_v, variances
     curve_pct, state, high_pct = response.knots_pct, CURVE - 1, -1e3
+    curve_v, curve_variances = zeros(len(error)), zeros(len(error))
     for at, knot_pct in enumerate(circuit.knots_pct):
         while knot_pct > high_pct and state + 2 < len(learned):
             state += 1
@@ -201,6 +202,8 @@ def _expect(
             low_v = learned[state] + response.outside_v
             slope = (learned[state + 1] - learned[state]) / (high_pct - low_pct)
             variance = common + min(kalman.variance(state), kalman.variance(state + 1))
-        expected_v[at] += low_v + slope * (knot_pct - low_pct) if knot_pct > low_pct else low_v
-        variances[at] += variance
+        curve_v[at] = low_v + slope * (knot_pct - low_pct) if knot_pct > low_pct else low_v
+        curve_variances[at] = variance
+    add_scaled(expected_v, curve_v, 1.0)
+    add_scaled(variances, curve_variances, 1.0)
     return expected_v, variances
