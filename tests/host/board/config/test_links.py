@@ -80,3 +80,5 @@ def test_a_board_without_these_links_gets_none_of_their_code(calce_model):
     bundle = build_bundle(calce_model, load_board("pico-w").config_for(calce_model))
     assert [name for name in bundle if "/links/" in name] == []
     assert not any(b"cellgauge_shared.home_assistant" in content for content in bundle.values())
+    linked = build_bundle(calce_model, load_board("pico-w").config_for(calce_model) | {"mqtt": {}})
+    assert [b"homeassistant/" in b"".join(files.values()) for files in (bundle, linked)] == [False, True]
