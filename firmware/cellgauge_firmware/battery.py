@@ -205,7 +205,7 @@ class Battery:
         if gauge and saved.is_due(gauge, uptime_s):
             self.storing = self.runner.collector.collect_if_due()
             if not self.storing:
-                self.runner.collector.note_save(saved.is_whole_due(uptime_s))
+                self.runner.collector.note_save(saved.is_whole_due(gauge, uptime_s))
                 saved.save(gauge, uptime_s, whole=False)
 
 

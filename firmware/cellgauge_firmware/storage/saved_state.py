@@ -90,18 +90,21 @@ class StateStore:
     def is_due(self, gauge: Gauge, uptime_s: int) -> bool:
         if uptime_s < self._due_s:
             return False
-        if uptime_s >= self._lesson_due_s and abs(gauge.health_pct - self._saved_health_pct) > _LESSON_PCT:
-            self._whole_due_s, self._behind = uptime_s, True
+        if self._has_lesson(gauge, uptime_s):
+            return True
         moved_pct, step_pct = gauge.soc_pct - self._saved_soc_pct, self._soc_step_pct
         return not -step_pct < moved_pct < step_pct or (self._behind and uptime_s >= self._whole_due_s)
 
-    def is_whole_due(self, uptime_s: int) -> bool:
-        return uptime_s >= self._whole_due_s or not self._whole_crc
+    def is_whole_due(self, gauge: Gauge, uptime_s: int) -> bool:
+        return uptime_s >= self._whole_due_s or not self._whole_crc or self._has_lesson(gauge, uptime_s)
+
+    def _has_lesson(self, gauge: Gauge, uptime_s: int) -> bool:
+        return uptime_s >= self._lesson_due_s and abs(gauge.health_pct - self._saved_health_pct) > _LESSON_PCT
 
     def save(self, gauge: Gauge, uptime_s: int, whole: bool = True) -> None:
         """Unless `whole`, what has been learned is written only if its time has come."""
         try:
-            if whole or self.is_whole_due(uptime_s):
+            if whole or self.is_whole_due(gauge, uptime_s):
                 payload = struct.pack("<I", gauge.model.crc) + gauge.save()
                 self._whole.write(payload)
                 self._whole_crc, self._behind = _crc(payload), False

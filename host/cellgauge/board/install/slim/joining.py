@@ -33,11 +33,14 @@ def joined(sources: Mapping[str, bytes]) -> tuple[dict[str, bytes], Places]:
     places: Places = {}
     for head, names in parts.items():
         _refuse_clashes({name: texts[name] for name in names}, homes)
-        path, whole[paths[head]] = paths[head], b""
+        source, own_places = b"", []
         for name in names:
-            places.setdefault(path, []).append((whole[path].count(b"\n"), paths[name].rpartition("/")[2]))
-            whole[path] += texts[name].edited()
-    return whole, {path: own for path, own in places.items() if len(own) > 1}
+            own_places.append((source.count(b"\n"), paths[name].rpartition("/")[2]))
+            source += texts[name].edited()
+        whole[paths[head]] = source
+        if len(names) > 1:
+            places[paths[head]] = own_places
+    return whole, places
 
 
 def _take(name: str, texts: Mapping[str, Text], free: set[str]) -> Iterator[str]:

@@ -52,7 +52,7 @@ def _outer_functions(parent: ast.Module | ast.ClassDef) -> Iterator[ast.Function
 def _shorten_arguments(text: Text, function: ast.FunctionDef, keywords: set[str | None]) -> None:
     """Those that no call names. Inner scopes are renamed along with them, so they still mean the same."""
     inner = [node for node in ast.walk(function) if isinstance(node, ast.Name | ast.arg)]
-    names = [node.id if isinstance(node, ast.Name) else node.arg for node in inner]
+    names = list(map(_name_of, inner))
     letters = (letter for letter in ascii_lowercase if letter not in names)
     short = {each.arg: next(letters) for each in function.args.args if each.arg not in keywords | {"self"}}
     for node, name in zip(inner, names, strict=True):
